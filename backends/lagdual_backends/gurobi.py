@@ -1,0 +1,148 @@
+"""Gurobi, through gurobipy."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from .interface import BackendError, UnavailableError
+from .mip import MipBackend
+from .problem import Answer, Array, Problem, Request, Status
+
+_ALWAYS = {"Threads": 1, "MIPGap": 0.0, "MIPGapAbs": 1e-9, "IntFeasTol": 1e-6}
+_SMALL = {"Cuts": 0, "Heuristics": 0.0}
+_SMALL_COLUMNS = 1000
+
+# Keyed by the codes of GRB.Status.
+_STATUS: dict[int, Status] = {
+    2: "optimal",
+    3: "infeasible",
+    4: "unbounded",  # INF_OR_UNBD
+    5: "unbounded",
+    6: "infeasible",  # CUTOFF
+    **dict.fromkeys((7, 8, 9, 10, 11, 15, 16, 17), "stopped"),  # limits, and INTERRUPTED
+}
+
+_local = threading.local()  # an environment must not be shared between threads
+
+
+class Gurobi(MipBackend):
+    name = "gurobi"
+
+    def check(self, rows: int = 1, columns: int = 1) -> None:
+        try:
+            import gurobipy
+        except ImportError:
+            raise UnavailableError("Gurobi is not installed: run `pip install gurobipy`") from None
+        # A size-limited licence only shows itself when a model of that size is solved.
+        with _translated(UnavailableError), gurobipy.Model(env=_environment()) as model:
+            _configure(model, self.options)
+            x = model.addMVar(columns)
+            model.addMConstr(_zeros(rows, columns), x, "<", np.ones(rows))
+            model.optimize()
+
+    def open(self, problem: Problem) -> _Solver:
+        with _translated(BackendError):
+            return _Solver(problem, self.options)
+
+
+def _zeros(rows: int, columns: int) -> Any:
+    from scipy.sparse import csr_matrix
+
+    return csr_matrix((rows, columns))
+
+
+def _environment() -> Any:
+    import gurobipy
+
+    if not hasattr(_local, "environment"):
+        _local.environment = gurobipy.Env(params={"OutputFlag": 0})
+    return _local.environment
+
+
+@contextmanager
+def _translated(kind: type[BackendError]) -> Iterator[None]:
+    import gurobipy
+
+    try:
+        yield
+    except gurobipy.GurobiError as error:
+        raise kind(f"Gurobi says: {' '.join(str(error).split())}") from None
+
+
+def _configure(model: Any, options: Mapping[str, Any]) -> None:
+    for name, value in options.items():
+        try:
+            known = model.getParamInfo(name)
+            model.setParam(name, known[1](value))
+        except (TypeError, ValueError):
+            raise UnavailableError(f"Gurobi does not accept the option {name}={value}") from None
+
+
+class _Solver:
+    def __init__(self, problem: Problem, options: Mapping[str, Any]) -> None:
+        import gurobipy
+
+        self._problem = problem
+        self._model = model = gurobipy.Model(env=_environment())
+        tuning = _SMALL if problem.width <= _SMALL_COLUMNS else {}
+        _configure(model, {**_ALWAYS, **tuning, **options})
+        x = model.addMVar(problem.width)
+        self._x = x.tolist()
+        # A range becomes two rows: Gurobi's own ranges would add columns.
+        low, high = problem.row_lower, problem.row_upper
+        self._sides = []
+        for sense, rhs, present in (
+            ("=", low, low == high),
+            (">", low, np.isfinite(low) & (low != high)),
+            ("<", high, np.isfinite(high) & (low != high)),
+        ):
+            if len(rows := np.flatnonzero(present)):
+                added = model.addMConstr(problem.matrix[rows], x, sense, rhs[rows])
+                self._sides.append((rows, added))
+        self._mip = False
+
+    def run(self, request: Request, lower: Array, upper: Array) -> Answer:
+        with _translated(BackendError):
+            self._update(request, lower, upper)
+            self._model.optimize()
+            return self._answer()
+
+    def _update(self, request: Request, lower: Array, upper: Array) -> None:
+        model, x, problem = self._model, self._x, self._problem
+        mip = problem.discrete and not request.relax
+        if mip != self._mip:
+            model.setAttr("VType", x, np.where(problem.integer & mip, "I", "C").tolist())
+            self._mip = mip
+        for name, values in (("Obj", request.cost), ("LB", lower), ("UB", upper)):
+            model.setAttr(name, x, values.tolist())
+        if mip and request.start is not None:
+            model.setAttr("Start", x, request.start.tolist())
+        model.Params.TimeLimit = request.time_limit
+        model.Params.Cutoff = request.cutoff
+
+    def _answer(self) -> Answer:
+        model, x = self._model, self._x
+        if (status := _STATUS.get(model.Status)) is None:
+            raise BackendError(f"Gurobi ended with status code {model.Status}")
+        if status in ("infeasible", "unbounded"):
+            return Answer(status, inf if status == "infeasible" else -inf)
+        if self._mip:
+            points = []
+            for number in range(model.SolCount):
+                model.Params.SolutionNumber = number
+                points.append(np.array(model.getAttr("Xn", x)))
+            bound = getattr(model, "ObjBound", -inf)
+            return Answer(status, bound if abs(bound) < 1e30 else -inf, points)
+        if status != "optimal":
+            return Answer(status, -inf)
+        duals = np.zeros(self._problem.height)
+        for rows, constraints in self._sides:
+            duals[rows] += constraints.Pi
+        point, reduced = (np.array(model.getAttr(name, x)) for name in ("X", "RC"))
+        return Answer(status, model.ObjVal, [point], None, reduced, duals)

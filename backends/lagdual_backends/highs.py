@@ -1,0 +1,198 @@
+"""HiGHS, through highspy."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Mapping
+from hashlib import blake2b
+from math import inf
+from typing import Any
+from weakref import WeakValueDictionary
+
+import highspy
+import numpy as np
+
+from .interface import BackendError, UnavailableError
+from .mip import MipBackend
+from .problem import Answer, Array, Problem, Request, Status
+
+_ALWAYS = {
+    "output_flag": False,
+    "threads": 1,
+    "mip_rel_gap": 0.0,
+    "mip_abs_gap": 1e-9,
+    "small_matrix_value": 1e-12,
+    "mip_improving_solution_save": True,
+}
+# The defaults suit one large solve. On a small block with a good start, these parts of HiGHS
+# cost more than they save.
+_SMALL = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_find_analytic_centre": False,
+    "mip_allow_restart": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
+    "mip_pool_soft_limit": 1,
+}
+_SMALL_COLUMNS = 1000
+_NO_PRESOLVE_COLUMNS = 250
+
+_STATUS: dict[str, Status] = {
+    "kOptimal": "optimal",
+    "kInfeasible": "infeasible",
+    "kUnbounded": "unbounded",
+    "kUnboundedOrInfeasible": "unbounded",
+    "kTimeLimit": "stopped",
+    "kIterationLimit": "stopped",
+    "kSolutionLimit": "stopped",
+    "kObjectiveBound": "stopped",
+    "kObjectiveTarget": "stopped",
+    "kInterrupt": "stopped",
+}
+
+_local = threading.local()
+
+
+class Highs(MipBackend):
+    name = "highs"
+
+    def check(self, rows: int = 1, columns: int = 1) -> None:
+        _configured(self.options)
+
+    def open(self, problem: Problem) -> _Solver:
+        return _Solver(problem, self.options)
+
+
+def pass_model(highs: Any, problem: Problem, cost: Array) -> None:
+    """Load a plain MILP into a ``highspy.Highs``."""
+    a = problem.matrix
+    status = highs.passModel(
+        problem.width,
+        problem.height,
+        a.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        0.0,
+        cost,
+        problem.lower,
+        problem.upper,
+        problem.row_lower,
+        problem.row_upper,
+        a.indptr.astype(np.int32),
+        a.indices.astype(np.int32),
+        a.data,
+        problem.integer.astype(np.int32),
+    )
+    if status == highspy.HighsStatus.kError:
+        raise BackendError("HiGHS refused the problem's data")
+
+
+def _configured(options: Mapping[str, Any], tuning: Mapping[str, Any] | None = None) -> Any:
+    highs = highspy.Highs()
+    for name, value in {**_ALWAYS, **(tuning or {})}.items():
+        highs.setOptionValue(name, value)
+    for name, value in options.items():
+        # As text, HiGHS parses a value into the option's own type.
+        if highs.setOptionValue(name, str(value)) != highspy.HighsStatus.kOk:
+            raise UnavailableError(f"HiGHS does not accept the option {name}={value}")
+    return highs
+
+
+class _Solver:
+    def __init__(self, problem: Problem, options: Mapping[str, Any]) -> None:
+        # Scenarios often differ in their sides and costs alone. One instance serves them all,
+        # which saves memory, and each LP then starts from its twin's basis.
+        a = problem.matrix
+        digest = blake2b(repr((a.shape, options)).encode())
+        for array in (a.indptr, a.indices, a.data, problem.integer):
+            digest.update(array.tobytes())
+        twins = vars(_local).setdefault("instances", WeakValueDictionary())
+        key = digest.digest()
+        self._instance = twins[key] = twins.get(key) or _Instance(problem, options)
+        self._problem = problem
+
+    def run(self, request: Request, lower: Array, upper: Array) -> Answer:
+        self._instance.set_sides(self._problem.row_lower, self._problem.row_upper)
+        return self._instance.run(request, lower, upper)
+
+
+class _Instance:
+    def __init__(self, problem: Problem, options: Mapping[str, Any]) -> None:
+        self._small = problem.width <= _SMALL_COLUMNS
+        self._highs = _configured(options, _SMALL if self._small else {})
+        self._options = options
+        self._problem = problem
+        self._columns = np.arange(problem.width, dtype=np.int32)
+        self._cost = np.zeros(problem.width)
+        self._lower, self._upper = problem.lower, problem.upper
+        self._sides = problem.row_lower, problem.row_upper
+        pass_model(self._highs, problem, self._cost)
+
+    def set_sides(self, lower: Array, upper: Array) -> None:
+        i = np.flatnonzero((lower != self._sides[0]) | (upper != self._sides[1])).astype(np.int32)
+        if len(i):
+            self._highs.changeRowsBounds(len(i), i, lower[i], upper[i])
+        self._sides = lower, upper
+
+    def run(self, request: Request, lower: Array, upper: Array) -> Answer:
+        highs, problem = self._highs, self._problem
+        mip = problem.discrete and not request.relax
+        self._update(request.cost, lower, upper)
+        tiny = problem.width <= _NO_PRESOLVE_COLUMNS
+        tuning: dict[str, Any] = {"presolve": "off" if (tiny if mip else self._small) else "choose"}
+        if mip and self._small:  # with nothing to start from, one heuristic earns its keep
+            cold = request.start is None and not tiny
+            tuning |= {"mip_heuristic_run_rens": cold, "mip_heuristic_effort": 0.05 * cold}
+        for name in tuning.keys() - self._options.keys():
+            highs.setOptionValue(name, tuning[name])
+        highs.setOptionValue("solve_relaxation", not mip)
+        highs.setOptionValue("objective_bound", request.cutoff)
+        if mip:
+            highs.clearSolver()  # or HiGHS spends time on repairing its last solution
+            if request.start is not None:
+                highs.setSolution(problem.width, self._columns, request.start)
+        status = self._optimise(request.time_limit, mip)
+        if status in ("infeasible", "unbounded"):
+            return Answer(status, inf if status == "infeasible" else -inf)
+
+        info, solution = highs.getInfo(), highs.getSolution()
+        feasible = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        points = [np.array(solution.col_value)] if feasible else []
+        if mip:
+            points += [np.array(met.col_value) for met in highs.getSavedMipSolutions()[-2:-9:-1]]
+            bound = info.mip_dual_bound
+            highs.clearSolver()
+            return Answer(status, bound, points)
+        if status != "optimal":
+            return Answer(status, -inf, points)
+        duals = np.array(solution.col_dual), np.array(solution.row_dual)
+        return Answer(status, info.objective_function_value, points, None, *duals)
+
+    def _update(self, cost: Array, lower: Array, upper: Array) -> None:
+        j = self._columns[cost != self._cost]
+        if len(j):
+            self._highs.changeColsCost(len(j), j, cost[j])
+        j = self._columns[(lower != self._lower) | (upper != self._upper)]
+        if len(j):
+            self._highs.changeColsBounds(len(j), j, lower[j], upper[j])
+        self._cost, self._lower, self._upper = cost, lower, upper
+
+    def _optimise(self, seconds: float, mip: bool) -> Status:
+        highs = self._highs
+        for _ in range(2):
+            # The LP solvers compare the limit with the time of all runs so far; the MIP solver
+            # with the time of this one.
+            highs.setOptionValue("time_limit", seconds + (0 if mip else highs.getRunTime()))
+            highs.run()
+            outcome = highs.getModelStatus().name
+            if outcome in _STATUS:
+                return _STATUS[outcome]
+            # HiGHS refuses to run if this thread's scheduler has another number of threads, and
+            # a warm start can end in "unknown". Both go away from a clean start.
+            highs.setOptionValue("threads", 0 if outcome == "kNotset" else 1)
+            highs.setOptionValue("presolve", "on")
+            highs.clearSolver()
+        raise BackendError(f"HiGHS ended with status {outcome[1:]}")

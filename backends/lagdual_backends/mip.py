@@ -1,0 +1,162 @@
+"""Everything that MIP solvers have in common, so that an adapter only talks to its library."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+from math import frexp, inf, isnan
+from time import monotonic
+from typing import Any, Protocol
+
+import numpy as np
+
+from .interface import Backend, BackendError
+from .linearise import extend, linearise
+from .problem import Answer, Array, Problem, Request, Term, box_minimiser, box_minimum
+
+INFEASIBLE = Answer("infeasible", inf)
+
+
+class MipSolver(Protocol):
+    """One plain MILP inside a solver's library."""
+
+    def run(self, request: Request, lower: Array, upper: Array) -> Answer:
+        """Solve within these column bounds; the request has no terms, fixings or exclusions.
+
+        "Unbounded or infeasible" is reported as unbounded, and "nothing below the cutoff" as
+        infeasible. The session tells them apart.
+        """
+
+
+class MipBackend(Backend):
+    """A backend for a MIP solver. ``options`` are the solver's own, and override ours."""
+
+    gives_duals = True
+    """False hands LP relaxations to HiGHS."""
+
+    def __init__(self, options: Mapping[str, Any] | None = None) -> None:
+        self.options = dict(options or {})
+
+    @abstractmethod
+    def open(self, problem: Problem) -> MipSolver: ...
+
+    def load(self, problem: Problem) -> MipSession:
+        return MipSession(self, problem)
+
+
+class MipSession:
+    """Keeps a problem loaded, and loads it again only when its terms or exclusions change."""
+
+    def __init__(self, backend: MipBackend, problem: Problem) -> None:
+        self._backend = backend
+        self._problem = problem
+        self._shape: tuple[tuple[Term, ...], tuple[Term, ...]] | None = None
+        self._plain = problem
+        self._solvers: dict[bool, MipSolver] = {}
+
+    def solve(self, request: Request) -> Answer:
+        problem, began = self._problem, monotonic()
+        terms = tuple(request.terms)
+        if (shape := (terms, tuple(request.excluded))) != self._shape:
+            self._shape, self._plain, self._solvers = shape, linearise(problem, *shape), {}
+        lower, upper = self._plain.lower.copy(), self._plain.upper.copy()
+        for j, value in request.fixed:
+            lower[j], upper[j] = max(lower[j], value), min(upper[j], value)
+        if (lower > upper).any():
+            return INFEASIBLE
+
+        cost = np.zeros(len(lower))
+        cost[: problem.width] = request.cost
+        cost[problem.width : problem.width + len(terms)] = list(request.terms.values())
+        # Solvers' tolerances are absolute, and a scenario's costs shrink with its probability.
+        # A power of two scales them without rounding.
+        scale = 2.0 ** min(max(0, 4 - frexp(np.abs(cost).max(initial=0))[1]), 60)
+        start = None if request.start is None else extend(problem, terms, request.start)
+        plain = Request(
+            cost * scale,
+            relax=request.relax,
+            start=start,
+            cutoff=request.cutoff * scale if self._plain.discrete and not request.relax else inf,
+            time_limit=max(request.time_limit, 0.0),
+        )
+        answer = self._run(plain, lower, upper)
+        if isnan(answer.bound):
+            raise BackendError(f"{self._backend.name} returned a bound that is not a number")
+        if answer.status == "unbounded":
+            left = max(request.time_limit - (monotonic() - began), 0.0)
+            answer = self._explain(replace(plain, time_limit=left), lower, upper)
+        if answer.status == "infeasible":
+            return INFEASIBLE if plain.cutoff == inf else Answer("stopped", request.cutoff)
+        bound = min(answer.bound, plain.cutoff)
+        if answer.status == "stopped":
+            bound = max(bound, box_minimum(plain.cost, lower, upper))
+        return self._restore(replace(answer, bound=bound), scale, request.relax)
+
+    def _run(self, request: Request, lower: Array, upper: Array) -> Answer:
+        plain = self._plain
+        if not plain.matrix.nnz:
+            return _solve_box(plain, request.cost, lower, upper)
+        borrowed = request.relax and not self._backend.gives_duals
+        if borrowed not in self._solvers:
+            from .highs import Highs
+
+            self._solvers[borrowed] = (Highs() if borrowed else self._backend).open(plain)
+        return self._solvers[borrowed].run(request, lower, upper)
+
+    def _explain(self, request: Request, lower: Array, upper: Array) -> Answer:
+        """Tell unbounded from infeasible: the first has a feasible point and a ray."""
+        feasible = self._run(replace(request, cost=0 * request.cost, cutoff=inf), lower, upper)
+        if feasible.status in ("infeasible", "unbounded"):  # a zero cost is never unbounded
+            return INFEASIBLE
+        if not feasible.points:
+            return Answer("stopped", -inf)
+        ray = _steepest_ray(self._plain, request.cost, lower, upper)
+        if ray is not None:
+            return Answer("unbounded", -inf, feasible.points, ray)
+        if request.cutoff < inf:  # the solver may have meant that nothing lies below the cutoff
+            return self._run(replace(request, cutoff=inf), lower, upper)
+        raise BackendError(f"{self._backend.name} calls a problem unbounded that has no ray")
+
+    def _restore(self, answer: Answer, scale: float, relaxed: bool) -> Answer:
+        """Undo the scaling and drop the appended rows and columns."""
+        problem, n = self._problem, self._problem.width
+        points = [x[:n] for x in answer.points]
+        if not relaxed:
+            points = [np.where(problem.integer, np.round(x) + 0.0, x) for x in points]
+        costs, duals = answer.reduced_costs, answer.row_duals
+        return Answer(
+            answer.status,
+            answer.bound / scale,
+            points,
+            None if answer.ray is None else answer.ray[:n],
+            None if costs is None else costs[:n] / scale,
+            None if duals is None else duals[: problem.height] / scale,
+        )
+
+
+def _solve_box(problem: Problem, cost: Array, lower: Array, upper: Array) -> Answer:
+    """Solvers disagree about problems with an empty matrix, and none is needed."""
+    if (problem.row_lower > 1e-9).any() or (problem.row_upper < -1e-9).any():
+        return INFEASIBLE
+    x = box_minimiser(cost, lower, upper)
+    if (np.abs(cost[np.isinf(x)]) > 1e-9).any():
+        return Answer("unbounded", -inf)
+    x = np.where(np.isinf(x), np.clip(0, lower, upper), x)
+    return Answer("optimal", float(cost @ x), [x], None, cost, np.zeros(problem.height))
+
+
+def _steepest_ray(problem: Problem, cost: Array, lower: Array, upper: Array) -> Array | None:
+    """Minimise the cost over the recession cone, within the unit box."""
+    from .highs import Highs
+
+    cone = Problem(
+        problem.matrix,
+        np.where(np.isfinite(problem.row_lower), 0, -inf),
+        np.where(np.isfinite(problem.row_upper), 0, inf),
+        np.where(np.isfinite(lower), 0.0, -1.0),
+        np.where(np.isfinite(upper), 0.0, 1.0),
+        np.zeros(problem.width, dtype=bool),
+    )
+    answer = Highs({"dual_feasibility_tolerance": 1e-10}).load(cone).solve(Request(cost))
+    return answer.points[0] if answer.status == "optimal" and answer.bound < 0 else None

@@ -1,0 +1,124 @@
+"""What a backend is asked, and what it answers. Every objective here is minimised."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from math import inf
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import csr_array
+
+Array: TypeAlias = NDArray[Any]
+Term: TypeAlias = tuple[tuple[int, int], ...]
+"""A product of literals, as sorted (column, value) pairs: 1 where every column has its value."""
+Status: TypeAlias = Literal["optimal", "stopped", "infeasible", "unbounded"]
+
+FEASIBILITY = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A feasible set: ``row_lower <= matrix @ x <= row_upper`` and ``lower <= x <= upper``."""
+
+    matrix: csr_array
+    row_lower: Array
+    row_upper: Array
+    lower: Array
+    upper: Array
+    integer: Array
+    semi: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    """Columns that are 0 or within a range. ``lower`` and ``upper`` span both cases."""
+
+    @property
+    def width(self) -> int:
+        return len(self.lower)
+
+    @property
+    def height(self) -> int:
+        return len(self.row_lower)
+
+    @property
+    def binary(self) -> Array:
+        return self.integer & (self.lower >= 0) & (self.upper <= 1)
+
+    @property
+    def discrete(self) -> bool:
+        return bool(self.semi) or bool(self.integer.any())
+
+    def violation(self, x: Array) -> tuple[str, int] | None:
+        """The first condition that ``x`` breaks, as its kind and its row or column."""
+        room = FEASIBILITY * np.maximum(1, np.abs(x) * 1e-3)
+        activity = self.matrix @ x
+        # Rounding error grows with the size of a row's terms.
+        slack = FEASIBILITY * np.maximum(1, abs(self.matrix) @ np.abs(x) * 1e-3)
+        for kind, holds in (
+            ("bounds", np.isfinite(x) & (x >= self.lower - room) & (x <= self.upper + room)),
+            ("integrality", ~self.integer | (np.abs(x - np.round(x)) <= FEASIBILITY)),
+            ("row", (activity >= self.row_lower - slack) & (activity <= self.row_upper + slack)),
+        ):
+            if not holds.all():
+                return kind, int(np.argmin(holds))
+        for j, (low, high) in self.semi.items():
+            if abs(x[j]) > FEASIBILITY and not low - room[j] <= x[j] <= high + room[j]:
+                return "semi-continuous range", j
+        return None
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """Minimise ``cost @ x`` plus the priced terms over a loaded problem."""
+
+    cost: Array
+    terms: Mapping[Term, float] = field(default_factory=dict)
+    fixed: Sequence[tuple[int, float]] = ()
+    """Columns and their values, which only a relaxation may have fractional."""
+    excluded: Sequence[Term] = ()
+    """Terms that must be 0."""
+    relax: bool = False
+    """Solve the LP relaxation, and return its duals."""
+    start: Array | None = None
+    cutoff: float = inf
+    """The caller is content to learn that the minimum is at least this."""
+    time_limit: float = inf
+
+    def values(self, points: Array) -> Array:
+        """The objective at each row of ``points``."""
+        total = points @ self.cost
+        for term, price in self.terms.items():
+            total = total + price * term_values(term, points)
+        return total
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """The outcome of a request. ``bound`` is proven whatever the status."""
+
+    status: Status
+    bound: float
+    points: Sequence[Array] = ()
+    """Feasible points that the solver met, the best first."""
+    ray: Array | None = None
+    """When unbounded, a direction along which the cost falls for ever."""
+    reduced_costs: Array | None = None
+    row_duals: Array | None = None
+    """With ``relax``: ``reduced_costs = cost - matrix.T @ row_duals``."""
+
+
+def term_values(term: Term, points: Array) -> Array:
+    """Whether ``term`` is 1, for each row of ``points``."""
+    columns, values = zip(*term, strict=True)
+    return ((points[:, columns] > 0.5) == np.array(values, dtype=bool)).all(axis=1)
+
+
+def box_minimum(cost: Array, lower: Array, upper: Array) -> float:
+    """The minimum of ``cost @ x`` over the bounds alone."""
+    up, down = cost > 0, cost < 0
+    return float(cost[up] @ lower[up] + cost[down] @ upper[down])
+
+
+def box_minimiser(cost: Array, lower: Array, upper: Array) -> Array:
+    """A point that attains ``box_minimum``; its entries are infinite where that is."""
+    return np.where(cost > 0, lower, np.where(cost < 0, upper, np.clip(0, lower, upper)))

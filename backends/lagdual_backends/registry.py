@@ -1,0 +1,53 @@
+"""Backends by name."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from importlib.metadata import entry_points
+from importlib.util import find_spec
+from typing import Any
+
+from .gurobi import Gurobi
+from .highs import Highs
+from .interface import Backend, UnavailableError
+
+ENTRY_POINTS = "lagdual.backends"
+
+
+def find(name: str, options: Mapping[str, Any] | None = None) -> Backend:
+    """The backend called ``name``, ready to use, or an error that lists what is installed."""
+    try:
+        backend = _make(name, dict(options or {}))
+        backend.check()
+    except UnavailableError as error:
+        raise UnavailableError(f"{error}. Installed backends: {', '.join(installed())}") from None
+    return backend
+
+
+def installed() -> list[str]:
+    from .pulp import available
+
+    return [
+        "highs",
+        *(["gurobi"] if find_spec("gurobipy") else []),
+        *(f"pulp:{name}" for name in available()),
+        *entry_points(group=ENTRY_POINTS).names,
+    ]
+
+
+def _make(name: str, options: dict[str, Any]) -> Backend:
+    family, _, solver = name.partition(":")
+    if name.lower() == "highs":
+        return Highs(options)
+    if name.lower() == "gurobi":
+        return Gurobi(options)
+    if family.lower() == "pulp":
+        from .pulp import Pulp
+
+        return Pulp(solver, options)
+    for entry in entry_points(group=ENTRY_POINTS, name=name):
+        try:
+            return entry.load()(options)
+        except ImportError as error:
+            raise UnavailableError(f"the backend {name!r} cannot be loaded: {error}") from None
+    raise UnavailableError(f"there is no backend named {name!r}")
