@@ -1,0 +1,1 @@
+"""Models: one whole program, and its division into blocks."""

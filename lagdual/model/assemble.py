@@ -1,0 +1,124 @@
+"""Put blocks, declared sharing and linking rows together into one program."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from math import inf
+from typing import Any, TypeAlias
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from lagdual_backends.problem import Array, Problem
+
+from ..errors import InputError
+from .block import Block, Link
+from .part import Part
+from .program import Program
+
+Sharing: TypeAlias = Iterable[str] | Mapping[str, Iterable[tuple[str, str]]]
+
+
+class Columns:
+    """Numbers and names the variables of all blocks, a shared variable once."""
+
+    def __init__(self, blocks: Mapping[str, Block], shared: Sharing) -> None:
+        declared = _declared(blocks, shared)
+        uses = Counter(v for b, block in blocks.items() for v in block.variables)
+        taken = set(declared.values())
+        self.index: dict[str, int] = {}
+        self.of_block: dict[str, Array] = {}
+        self._blocks = blocks
+        for b, block in blocks.items():
+            columns = []
+            for v in block.variables:
+                name = declared.get((b, v))
+                if name is None:
+                    name = v if uses[v] == 1 and v not in taken else f"{b}.{v}"
+                    if name in self.index or name in taken:
+                        raise InputError(f"two variables would both be called {name!r}")
+                columns.append(self.index.setdefault(name, len(self.index)))
+            if len(set(columns)) < len(columns):
+                raise InputError(f"block {b!r} has two copies of one shared variable")
+            self.of_block[b] = np.array(columns, dtype=np.int64)
+
+    def find(self, key: Any, row: str) -> int:
+        if isinstance(key, tuple) and len(key) == 2 and key[0] in self._blocks:
+            variables = self._blocks[key[0]].variables
+            if key[1] in variables:
+                return int(self.of_block[key[0]][variables.index(key[1])])
+        elif (name := getattr(key, "name", key)) in self.index:
+            return self.index[name]
+        elif any(name in block.variables for block in self._blocks.values()):
+            raise InputError(
+                f"linking row {row!r}: several blocks have a variable {name!r}; "
+                f"write (block name, {name!r})"
+            )
+        raise InputError(f"linking row {row!r} names the unknown variable {key!r}")
+
+
+def _declared(blocks: Mapping[str, Block], shared: Sharing) -> dict[tuple[str, str], str]:
+    """The shared variable's name for each (block, variable) that is a copy of one."""
+    if isinstance(shared, str):
+        raise InputError(f"shared must list names: write [{shared!r}]")
+    if not isinstance(shared, Mapping):
+        names = {str(getattr(name, "name", name)) for name in shared}
+        copies = {(b, v): v for b, block in blocks.items() for v in block.variables if v in names}
+        if unknown := names - set(copies.values()):
+            raise InputError(f"the shared variable {min(unknown)!r} is in no block")
+        return copies
+    copies = {}
+    for name, holders in shared.items():
+        for b, v in holders:
+            if b not in blocks or v not in blocks[b].variables:
+                raise InputError(f"shared variable {name!r}: block {b!r} has no variable {v!r}")
+            if copies.setdefault((b, v), name) != name:
+                raise InputError(f"variable {v!r} of block {b!r} is declared shared twice")
+    return copies
+
+
+def assemble(
+    blocks: Mapping[str, Block],
+    columns: Columns,
+    links: Sequence[Link],
+    sense: str,
+    constant: float,
+) -> tuple[Program, list[Part]]:
+    n = len(columns.index)
+    cost, integer = np.zeros(n), np.zeros(n, dtype=bool)
+    lower, upper = np.full(n, -inf), np.full(n, inf)
+    matrices, row_lower, row_upper = [], [], []
+    row_names: list[str] = []
+    spans = {}
+    for b, block in blocks.items():
+        at, own = columns.of_block[b], block._problem
+        cost[at] += block._cost
+        integer[at] |= own.integer
+        lower[at], upper[at] = np.maximum(lower[at], own.lower), np.minimum(upper[at], own.upper)
+        a = own.matrix
+        matrices.append(csr_array((a.data, at[a.indices], a.indptr), shape=(own.height, n)))
+        row_lower.append(own.row_lower)
+        row_upper.append(own.row_upper)
+        spans[b] = np.arange(len(row_names), len(row_names) + own.height)
+        row_names += [f"{b}.{row}" for row in block._row_names]
+    for k, link in enumerate(links):
+        name = link.name or f"link{k}"
+        at = np.array([columns.find(key, name) for key in link.coefficients], dtype=np.int64)
+        values = np.array(list(link.coefficients.values()), dtype=float)
+        matrices.append(csr_array((values, at, [0, len(at)]), shape=(1, n)))
+        row_lower.append(np.array([link.lower], dtype=float))
+        row_upper.append(np.array([link.upper], dtype=float))
+        row_names.append(name)
+
+    sides = np.concatenate(row_lower), np.concatenate(row_upper)
+    problem = Problem(vstack(matrices, format="csr"), *sides, lower, upper, integer)
+    program = Program.of(problem, cost, constant, sense, list(columns.index), row_names)
+    parts = []
+    for b, block in blocks.items():
+        at = columns.of_block[b]
+        order = np.argsort(at)
+        known = dict(zip(block.variables, at.tolist(), strict=True)) if block.solver else {}
+        share = program.sign * block._cost[order]
+        parts.append(Part(b, spans[b], at[order], share, block.solver, known))
+    return program, parts

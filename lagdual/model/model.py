@@ -1,0 +1,154 @@
+"""The model that users hand to ``solve``."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
+from typing import Any
+
+from ..errors import InputError
+from .assemble import Columns, Sharing, assemble
+from .block import Block, BlockSolver, Link
+from .from_pulp import block_from_pulp
+from .part import Part
+from .program import Program
+
+
+class Model:
+    """Blocks whose objectives add up, coupled by shared variables and linking rows.
+
+    ``blocks`` are ``Block`` objects or PuLP problems. ``shared`` lists the names that mean one
+    variable wherever they occur, or maps a name to its copies, as ``(block name, variable name)``
+    pairs. Any other name that occurs in several blocks becomes ``"block.name"`` in each.
+    ``sense`` defaults to that of the PuLP problems, or else to ``"min"``.
+    """
+
+    _program: Program
+    _parts: Sequence[Part]
+    _origin = "as declared"
+    _pulp_variables: Sequence[tuple[Any, int]] = ()
+
+    def __init__(
+        self,
+        blocks: Iterable[Any],
+        *,
+        shared: Sharing = (),
+        links: Iterable[Link] = (),
+        sense: str | None = None,
+        constant: float = 0.0,
+    ) -> None:
+        named = _named(blocks)
+        senses = {sense, *(block._sense for block in named.values())} - {None}
+        if len(senses) > 1:
+            raise InputError("the blocks and the model must all minimise or all maximise")
+        columns = Columns(named, shared)
+        constant += sum(block._constant for block in named.values())
+        self._program, self._parts = assemble(
+            named, columns, list(links), next(iter(senses), None) or "min", constant
+        )
+        self._pulp_variables = [
+            pair
+            for name, block in named.items()
+            for pair in zip(block._pulp_variables, columns.of_block[name].tolist(), strict=False)
+        ]
+
+    @classmethod
+    def _of(cls, program: Program, parts: Sequence[Part], origin: str) -> Model:
+        model = cls.__new__(cls)
+        model._program, model._parts, model._origin = program, parts, origin
+        return model
+
+    @property
+    def sense(self) -> str:
+        return self._program.sense
+
+    @property
+    def blocks(self) -> list[str]:
+        """The blocks' names."""
+        return [part.name for part in self._parts]
+
+    @property
+    def variables(self) -> list[str]:
+        """The variables' names, as ``Result.solution`` has them."""
+        return list(self._program.column_names)
+
+    def with_solvers(self, solvers: Mapping[str, BlockSolver]) -> Model:
+        """A copy in which the named blocks are solved by the user's own functions."""
+        if unknown := set(solvers) - set(self.blocks):
+            raise InputError(f"the model has no block named {min(unknown)!r}")
+        model, names = copy(self), self._program.column_names
+        model._parts = [
+            replace(
+                part,
+                solver=solvers[part.name],
+                solver_columns={names[j]: j for j in part.columns.tolist()},
+            )
+            if part.name in solvers
+            else part
+            for part in self._parts
+        ]
+        return model
+
+    def __repr__(self) -> str:
+        problem = self._program.problem
+        return (
+            f"<Model: {self.sense}, {problem.width} variables, {problem.height} rows, "
+            f"{len(self._parts)} blocks>"
+        )
+
+
+def two_stage(
+    scenarios: Iterable[Any],
+    probabilities: Iterable[float],
+    first_stage: Iterable[str],
+    *,
+    sense: str | None = None,
+) -> Model:
+    """A model that optimises the expected objective of ``scenarios``.
+
+    Each scenario is a ``Block`` or a PuLP problem with its whole objective, first stage included.
+    """
+    blocks = [copy(_as_block(scenario)) for scenario in scenarios]
+    weights = [float(p) for p in probabilities]
+    if len(weights) != len(blocks):
+        raise InputError(f"{len(blocks)} scenarios have {len(weights)} probabilities")
+    if fault := probability_fault(weights):
+        raise InputError(fault)
+    for block, weight in zip(blocks, weights, strict=True):
+        block._cost, block._constant = weight * block._cost, weight * block._constant
+    return Model(blocks, shared=first_stage, sense=sense)
+
+
+def probability_fault(probabilities: Sequence[float]) -> str | None:
+    """Why these are no distribution. Rounded ones, such as three times 0.33, are."""
+    for p in probabilities:
+        if not 0 <= p <= 1:
+            return f"the probability {p:g} is not between 0 and 1"
+    total = sum(probabilities)
+    return f"the probabilities add up to {total:g}, not 1" if abs(total - 1) > 0.0101 else None
+
+
+def require_model(model: object) -> Model:
+    if not isinstance(model, Model):
+        raise InputError(
+            f"expected a Model, not a {type(model).__name__}: "
+            "make one with read(), decompose() or Model()"
+        )
+    return model
+
+
+def _as_block(block: Any) -> Block:
+    return block if isinstance(block, Block) else block_from_pulp(block)
+
+
+def _named(given: Iterable[Any]) -> dict[str, Block]:
+    named = {}
+    for k, block in enumerate(map(_as_block, given), 1):
+        name = block.name or f"block{k}"
+        if name in named:
+            raise InputError(f"two blocks are named {name!r}")
+        named[name] = block
+    if not named:
+        raise InputError("a model needs at least one block")
+    return named

@@ -1,0 +1,158 @@
+"""The user's whole model, as a minimisation. Sense and constant are handled here alone."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import inf, isfinite
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from lagdual_backends.problem import FEASIBILITY, Array, Problem
+
+from ..errors import InputError
+
+INFINITY = 1e20
+"""A bound of this size counts as none, as it does in the solvers."""
+_LARGEST_COEFFICIENT = 1e15
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    problem: Problem
+    cost: Array
+    """The costs to minimise: the user's, times ``sign``."""
+    constant: float
+    """The objective constant, in the user's sense."""
+    sign: float
+    column_names: Sequence[str]
+    row_names: Sequence[str]
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        cost: Array,
+        constant: float,
+        sense: str,
+        column_names: Sequence[str],
+        row_names: Sequence[str],
+    ) -> Program:
+        """Check a user's data and bring it into our form."""
+        if sense not in ("min", "max"):
+            raise InputError(f"sense must be 'min' or 'max', not {sense!r}")
+        if not problem.width:
+            raise InputError("the model has no variables")
+        sign = 1.0 if sense == "min" else -1.0
+        program = cls(problem, sign * cost + 0.0, float(constant), sign, column_names, row_names)
+        program._check()
+        return replace(program, problem=_tidied(problem))
+
+    @property
+    def sense(self) -> str:
+        return "min" if self.sign > 0 else "max"
+
+    @cached_property
+    def column_index(self) -> Mapping[str, int]:
+        return {name: j for j, name in enumerate(self.column_names)}
+
+    def to_user(self, value: float) -> float | None:
+        """A cost as an objective value of the user's, or None if it is infinite."""
+        return float(self.sign * value + self.constant + 0.0) if isfinite(value) else None
+
+    def objective(self, x: Array) -> float | None:
+        return self.to_user(float(self.cost @ x))
+
+    def from_user(self, value: float) -> float:
+        return self.sign * (value - self.constant)
+
+    def fault(self, x: Array) -> str | None:
+        """What ``x`` violates, in words."""
+        if (broken := self.problem.violation(x)) is None:
+            return None
+        kind, index = broken
+        if kind == "row":
+            return f"row {self.row_names[index]!r}"
+        return f"the {kind} of {self.column_names[index]!r}"
+
+    def extract(self, rows: Array, columns: Array) -> Problem:
+        """Some rows, over sorted ``columns`` that include all of theirs."""
+        whole = self.problem
+        part = whole.matrix[rows]
+        local = np.searchsorted(columns, part.indices).astype(np.int32)
+        semi = {}
+        if whole.semi:
+            semi = {k: whole.semi[j] for k, j in enumerate(columns.tolist()) if j in whole.semi}
+        return Problem(
+            csr_array((part.data, local, part.indptr), shape=(len(rows), len(columns))),
+            whole.row_lower[rows],
+            whole.row_upper[rows],
+            whole.lower[columns],
+            whole.upper[columns],
+            whole.integer[columns],
+            semi,
+        )
+
+    def columns_of(self, rows: Array) -> Array:
+        return np.unique(self.problem.matrix[rows].indices).astype(np.int64)
+
+    def row_key(self, row: int) -> bytes:
+        """Equal for rows with equal content."""
+        p = self.problem
+        span = slice(p.matrix.indptr[row], p.matrix.indptr[row + 1])
+        pieces = p.row_lower[row], p.row_upper[row], p.matrix.indices[span], p.matrix.data[span]
+        return b"".join(piece.tobytes() for piece in pieces)
+
+    def _check(self) -> None:
+        p, columns, rows = self.problem, self.column_names, self.row_names
+        if not isfinite(self.constant):
+            raise InputError(f"the objective constant is {self.constant}")
+        if len(set(columns)) < len(columns):
+            name = Counter(columns).most_common(1)[0][0]
+            raise InputError(f"two variables are named {name!r}")
+        for what, names, values, valid in (
+            ("cost of variable", columns, self.sign * self.cost, np.abs(self.cost) < INFINITY),
+            ("lower bound of variable", columns, p.lower, p.lower < INFINITY),
+            ("upper bound of variable", columns, p.upper, p.upper > -INFINITY),
+            ("lower side of row", rows, p.row_lower, p.row_lower < INFINITY),
+            ("upper side of row", rows, p.row_upper, p.row_upper > -INFINITY),
+        ):
+            if not valid.all():
+                k = int(np.argmin(valid))
+                raise InputError(f"the {what} {names[k]!r} is {_spelled(values[k])}")
+        if not (valid := np.abs(p.matrix.data) < _LARGEST_COEFFICIENT).all():
+            k = int(np.argmin(valid))
+            row = int(np.searchsorted(p.matrix.indptr, k, side="right")) - 1
+            raise InputError(
+                f"the coefficient of {columns[p.matrix.indices[k]]!r} in row {rows[row]!r} "
+                f"is {_spelled(p.matrix.data[k])}"
+            )
+
+
+def _spelled(value: float) -> str:
+    return "NaN" if np.isnan(value) else f"{value:g}, which no solver can work with"
+
+
+def _tidied(problem: Problem) -> Problem:
+    """One spelling for each feasible set: sorted entries, true infinities, integer bounds."""
+    matrix = csr_array(problem.matrix, dtype=float, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    lower, row_lower = (
+        np.where(v <= -INFINITY, -inf, v) for v in (problem.lower, problem.row_lower)
+    )
+    upper, row_upper = (np.where(v >= INFINITY, inf, v) for v in (problem.upper, problem.row_upper))
+    semi = {}
+    for j in problem.semi:
+        if not lower[j] <= 0 <= upper[j]:
+            semi[j] = float(lower[j]), float(upper[j])
+            lower[j], upper[j] = min(lower[j], 0), max(upper[j], 0)
+    lower = np.where(problem.integer, np.ceil(lower - FEASIBILITY), lower)
+    upper = np.where(problem.integer, np.floor(upper + FEASIBILITY), upper)
+    # Adding zero does away with negative zeros.
+    return Problem(
+        matrix, row_lower + 0.0, row_upper + 0.0, lower + 0.0, upper + 0.0, problem.integer, semi
+    )

@@ -1,0 +1,1 @@
+"""Finding blocks, arranging them on a tree, and strengthening them."""
