@@ -1,0 +1,50 @@
+"""``read``: a model from any file that we know."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from ..errors import InputError
+from ..model.model import Model
+from ..model.part import parts_from_rows
+from ..model.program import Program
+from ..structure.find import with_found_blocks
+from . import smps
+from .dec import read_dec
+from .lp import read_lp
+from .mps import read_mps
+from .output import PathLike
+from .text import extension, read_text
+
+
+def read(path: PathLike, dec: PathLike | None = None) -> Model:
+    """Read an MPS or LP file, gzipped or not, or any file of an SMPS triple.
+
+    The blocks are those of the ``.dec`` file. Without one they are an SMPS model's scenarios,
+    or else found from the matrix.
+    """
+    path = Path(path)
+    if extension(path) in smps.EXTENSIONS:
+        model = smps.read_smps(path)
+        if dec is None:
+            return model
+        program = model._program
+    else:
+        program = _read_program(path)
+    if dec is None:
+        return with_found_blocks(program)
+    parts = parts_from_rows(program, read_dec(Path(dec), program))
+    return Model._of(program, parts, f"from {Path(dec).name}")
+
+
+def _read_program(path: Path) -> Program:
+    text, kind = read_text(path), extension(path)
+    if kind not in (".lp", ".mps"):
+        if re.search(r"^ROWS\s*$", text, re.I | re.M):
+            kind = ".mps"
+        elif re.search(r"^\s*(min|max)(imi[sz]e|imum)?\s", text, re.I | re.M):
+            kind = ".lp"
+        else:
+            raise InputError(f"{path}: this is not an MPS, LP or SMPS file")
+    return read_lp(path, text) if kind == ".lp" else read_mps(path, text)[0]

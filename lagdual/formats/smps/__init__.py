@@ -1,0 +1,43 @@
+"""Stochastic programs in SMPS: a core model, its periods, and what is random."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from ...errors import InputError
+from ...model.model import Model
+from ..mps import read_mps
+from ..text import extension, read_text
+from .core import Core
+from .expand import expand
+from .stoch import read_scenarios
+
+_KINDS = {"core": (".cor", ".core", ".mps"), "time": (".tim", ".time"), "stoch": (".sto", ".stoch")}
+EXTENSIONS = {suffix for suffixes in _KINDS.values() for suffix in suffixes} - {".mps"}
+
+
+def read_smps(path: Path) -> Model:
+    """Read the triple that ``path`` is one file of. Each scenario is a block."""
+    if not path.exists():
+        read_text(path)  # says why not
+    core_path, time_path, stoch_path = (_sibling(path, kind) for kind in _KINDS)
+    core = Core(*read_mps(core_path, read_text(core_path)), time_path)
+    scenarios = read_scenarios(stoch_path, core)
+    return Model._of(*expand(core, scenarios, stoch_path), "one for each scenario")
+
+
+def _sibling(path: Path, kind: str) -> Path:
+    if extension(path) in _KINDS[kind]:
+        return path
+    stem = _stem(path)
+    for suffix in _KINDS[kind]:
+        found = [p for p in path.parent.iterdir() if extension(p) == suffix]
+        exact = sorted(p for p in found if _stem(p) == stem)
+        if matches := exact or sorted(p for p in found if _stem(p).lower() == stem.lower()):
+            return matches[0]
+    wanted = " or ".join(stem + suffix for suffix in _KINDS[kind][:2])
+    raise InputError(f"{path}: its {kind} file is missing; expected {wanted} beside it")
+
+
+def _stem(path: Path) -> str:
+    return path.name[: path.name.lower().rindex(extension(path))]

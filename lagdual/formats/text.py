@@ -1,0 +1,113 @@
+"""The one place where a user's file becomes text: unpacking, decoding and size limits."""
+
+from __future__ import annotations
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from math import isfinite
+from pathlib import Path
+
+from ..errors import InputError
+
+MAX_BYTES = 1 << 30
+"""Of a file, once unpacked."""
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_NUMBER = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][+-]?[0-9]+)?|inf|infinity)", re.I)
+
+
+class Place:
+    """A line of a file, for errors."""
+
+    def __init__(self, path: Path, line: int = 0) -> None:
+        self.path, self.line = path, line
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.path}{f', line {self.line}' if self.line else ''}: {cause}")
+
+    def number(self, word: str, finite: bool = True) -> float:
+        if not _NUMBER.fullmatch(word):
+            hint = "; write decimals with a point" if "," in word else ""
+            raise self.error(f"{word[:40]!r} is not a number{hint}")
+        value = float(word.replace("d", "e").replace("D", "e"))
+        if finite and not isfinite(value):
+            raise self.error(f"{word[:40]!r} is not a finite number")
+        return value
+
+
+def is_number(word: str) -> bool:
+    return _NUMBER.fullmatch(word) is not None
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with plain line ends."""
+    text = _decode(_read_bytes(path), Place(path))
+    if "\0" in text:
+        raise Place(path).error("this is not a text file")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+    if not text or text.isspace():
+        raise Place(path).error("the file is empty")
+    return text
+
+
+def numbered_lines(text: str, comment: str) -> Iterator[tuple[int, str]]:
+    """The lines that are neither blank nor a comment."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if (bare := line.strip()) and not bare.startswith(comment):
+            yield number, line
+
+
+def extension(path: Path) -> str:
+    """In lower case, and looking past ``.gz``."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def _read_bytes(path: Path) -> bytes:
+    too_large = Place(path).error(f"it holds more than {MAX_BYTES >> 20} MiB, which is the limit")
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise too_large
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1) if not path.is_file() else file.read()
+        if data[:2] == b"\x1f\x8b":
+            # Measured first and in pieces, so that a small file cannot fill the memory.
+            size = 0
+            with gzip.open(io.BytesIO(data)) as packed:
+                while size <= MAX_BYTES and (piece := packed.read(1 << 22)):
+                    size += len(piece)
+            data = b"" if size > MAX_BYTES else gzip.decompress(data)
+        else:
+            size = len(data)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise Place(path).error(f"the gzip data is damaged or cut short ({error})") from None
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+    if size > MAX_BYTES:
+        raise too_large
+    return data
+
+
+def _decode(data: bytes, place: Place) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and len(data) > 1 and (data[0] == 0) != (data[1] == 0):
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise place.error(f"it is not valid {encoding} at byte {error.start}") from None
+    # Numbers and keywords are ASCII, so the code page only decides how names are spelled.
+    try:
+        return data.decode("cp1252")
+    except UnicodeDecodeError:
+        return data.decode("latin-1")
