@@ -1,0 +1,1 @@
+"""Where blocks are solved: on a thread, in local processes, or on a Dask cluster."""

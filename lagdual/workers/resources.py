@@ -1,0 +1,49 @@
+"""The user's choice of solver and workers, and the pool that comes of it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+from lagdual_backends import Backend, Problem
+
+from ..clock import Clock
+from ..errors import InputError
+from ..model.part import Part
+from .cluster import connected
+from .crew import Crew
+from .pool import Pool
+from .solvers import Solvers
+
+
+@dataclass(frozen=True)
+class Resources:
+    backend: str | Backend | None
+    options: Mapping[str, Any] | None
+    compiled: bool
+    workers: int | None
+    scheduler: Any
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and not (
+            isinstance(self.workers, Integral) and self.workers > 0
+        ):
+            raise InputError(f"workers must be a whole number of at least 1, not {self.workers!r}")
+
+    @contextmanager
+    def open(
+        self, parts: Sequence[Part], problems: Sequence[Problem], sign: float, clock: Clock
+    ) -> Iterator[tuple[Pool, Solvers]]:
+        solvers = Solvers(self.backend, self.options, self.compiled, problems)
+        jobs = [solvers.block(*block, sign) for block in zip(parts, problems, strict=True)]
+        with ExitStack() as stack:
+            cluster = None
+            if self.scheduler is not None:
+                cluster = stack.enter_context(connected(self.scheduler, clock.remaining))
+            cargo = solvers.backend, [part.solver for part in parts if part.solver]
+            crew = Crew(self.workers, len(jobs), cluster, cargo)
+            stack.callback(crew.close)
+            yield Pool(jobs, crew, clock), solvers

@@ -1,0 +1,67 @@
+"""The worker's side: keep blocks loaded, and answer requests about them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from time import monotonic
+from typing import NamedTuple
+
+from lagdual_backends import Answer, Backend, BackendError, Problem, Request, Session
+
+_sessions: dict[str, dict[int, Session]] = {}
+
+
+class Item(NamedTuple):
+    block: int | None
+    """None for a problem that is solved once and not kept."""
+    load: tuple[Backend, Problem] | None
+    """Sent only the first time."""
+    request: Request
+
+
+@dataclass(frozen=True)
+class Reply:
+    answer: Answer | None = None
+    seconds: float = 0.0
+    error: str | None = None
+    unloaded: bool = False
+    """The worker does not have this block, and needs it sent again."""
+
+
+def serve(lane: str, items: Sequence[Item], dropped: Sequence[int], seconds: float) -> list[Reply]:
+    """Answer ``items`` in order, for as many as ``seconds`` allows and at least the first."""
+    deadline = monotonic() + seconds
+    sessions = _sessions.setdefault(lane, {})
+    for block in dropped:
+        sessions.pop(block, None)
+    replies: list[Reply] = []
+    for item in items:
+        if replies and monotonic() >= deadline:
+            break
+        replies.append(_answer(sessions, item, deadline))
+    return replies
+
+
+def forget(lane: str) -> None:
+    _sessions.pop(lane, None)
+
+
+def _answer(sessions: dict[int, Session], item: Item, deadline: float) -> Reply:
+    began = monotonic()
+    try:
+        if item.load is not None:
+            backend, problem = item.load
+            session = backend.load(problem)
+        elif item.block in sessions:
+            session = sessions[item.block]
+        else:
+            return Reply(unloaded=True)
+        if item.block is not None:
+            sessions[item.block] = session
+        seconds = max(min(item.request.time_limit, deadline - began), 0.0)
+        return Reply(session.solve(replace(item.request, time_limit=seconds)), monotonic() - began)
+    except BackendError as error:
+        return Reply(error=str(error))
+    except Exception as error:  # a user's function or a third party's backend may raise anything
+        return Reply(error=f"{type(error).__name__}: {error}")

@@ -1,0 +1,93 @@
+"""Choose the solver for each problem of a run."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from lagdual_backends import Backend, Problem, UnavailableError, compiled, registry
+from lagdual_backends.function import FunctionBackend
+from lagdual_backends.gurobi import Gurobi
+from lagdual_backends.highs import Highs
+
+from ..errors import InputError, missing_extra
+from ..model.part import Part
+from .pool import Job
+
+BACKEND_VARIABLE = "LAGDUAL_BACKEND"
+_ROOM_FOR_TERMS = 500
+"""Rows and columns that ``auto`` wants a licence to allow beyond the largest block's."""
+
+
+class Solvers:
+    def __init__(
+        self,
+        backend: str | Backend | None,
+        options: Mapping[str, Any] | None,
+        use_compiled: bool,
+        problems: Sequence[Problem],
+    ) -> None:
+        self._size = max(p.height for p in problems), max(p.width for p in problems)
+        self._why = "as asked"
+        try:
+            self.backend = self._choose(backend, options)
+        except UnavailableError as error:
+            raise InputError(str(error)) from None
+        self.compiled = use_compiled and compiled.installed()
+        self.notes = [f"backend: {self.backend.name} ({self._why})"]
+        suited = use_compiled and any(map(compiled.suits, problems[:3]))
+        if suited and self.compiled:
+            self.notes.append("packing blocks go to the compiled solvers first")
+        elif suited:
+            feature = "solving these packing blocks in compiled code, up to a hundred times faster,"
+            self.notes.append(missing_extra(feature, "fast"))
+
+    @property
+    def description(self) -> str:
+        return self.backend.name + (", with compiled solvers where they apply" * self.compiled)
+
+    def block(self, part: Part, problem: Problem, sign: float) -> Job:
+        backend = self._in_front(self.backend)
+        if part.solver:
+            names = {name: int(part.local(j)) for name, j in part.solver_columns.items()}  # type: ignore[arg-type]
+            function = part.solver.function
+            backend = FunctionBackend(function, part.solver.exact, names, sign, self.backend)
+        return Job(f"block {part.name!r}", backend, problem)
+
+    def other(self, name: str, problem: Problem) -> Job:
+        """A job beside the blocks. It goes to HiGHS if it is too large for the user's licence."""
+        backend = self.backend
+        if problem.height > self._size[0] or problem.width > self._size[1]:
+            try:
+                backend.check(problem.height, problem.width)
+            except UnavailableError:
+                backend = Highs()
+        return Job(name, self._in_front(backend), problem)
+
+    def _in_front(self, backend: Backend) -> Backend:
+        return compiled.Compiled(backend) if self.compiled else backend
+
+    def _choose(self, backend: str | Backend | None, options: Mapping[str, Any] | None) -> Backend:
+        if backend is None:
+            backend = os.environ.get(BACKEND_VARIABLE, "").strip() or "auto"
+            self._why = f"from {BACKEND_VARIABLE}"
+        if backend == "auto":
+            try:
+                Gurobi().check(*(size + _ROOM_FOR_TERMS for size in self._size))
+                backend, self._why = "gurobi", "it is licensed for these blocks"
+            except UnavailableError:
+                backend, self._why = "highs", "no Gurobi is licensed for these blocks"
+        if isinstance(backend, str):
+            backend = registry.find(backend, options)
+        elif not isinstance(backend, Backend):
+            raise InputError(f"backend must be a name or a Backend, not {backend!r}")
+        elif options:
+            raise InputError("give solver options to the Backend object itself")
+        try:
+            backend.check(*self._size)
+        except UnavailableError as error:
+            raise UnavailableError(
+                f"{error}. Installed backends: {', '.join(registry.installed())}"
+            ) from None
+        return backend
