@@ -1,0 +1,1 @@
+"""Proofs of bounds: the record, its file, and the verifier."""

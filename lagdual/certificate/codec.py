@@ -1,0 +1,193 @@
+"""Between a proof in memory, by index, and its document, by name."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from lagdual_backends.problem import Array, Term
+
+from ..errors import CertificateError
+from ..model.part import Part
+from ..model.program import Program
+from ..structure.equalities import equality_rows, identify
+from .canonical import Canonical
+from .certificate import Certificate
+from .proof import Claim, Proof
+from .schema import FORMAT, VERSION
+
+
+class Encoder:
+    """Makes the certificates of one run. What stays the same between them is encoded once."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._blocks: tuple[Sequence[Part], list[Any]] = (), []
+
+    @cached_property
+    def _canonical(self) -> Canonical:
+        return Canonical(self._program)
+
+    def encode(self, proof: Proof, bound: float, x: Array | None, dual: str) -> Certificate:
+        program, numbers = self._program, self._canonical.numbers
+        if self._blocks[0] is not proof.parts:
+            merged, _ = identify(program, proof.equalities)
+            self._blocks = proof.parts, [self._block(merged, part) for part in proof.parts]
+        used = None if x is None else np.flatnonzero(x)
+        document = {
+            "format": FORMAT,
+            "version": VERSION,
+            "fingerprint": self._canonical.fingerprint,
+            "dual": dual,
+            "sense": program.sense,
+            "bound": program.to_user(bound),
+            "objective": None if x is None else program.objective(x),
+            "rule": "sum" if proof.first_stage is None else "minimum",
+            "rounded": proof.rounded,
+            "equalities": numbers[proof.equalities].tolist(),
+            "blocks": self._blocks[1],
+            "multipliers": [
+                {"row": int(numbers[i]), "value": y} for i, y in proof.multipliers.items()
+            ],
+            "first_stage": [] if proof.first_stage is None else self._names(proof.first_stage),
+            "vertices": ["".join("01"[v] for v in vertex.tolist()) for vertex in proof.vertices],
+            "claims": [self._claim(claim) for claim in proof.claims if claim.bound > -inf],
+            "solution": None if x is None or used is None else self._named(used, x[used]),
+        }
+        return Certificate._trusted(document)
+
+    def _names(self, columns: Array) -> list[str]:
+        return [self._program.column_names[j] for j in columns.tolist()]
+
+    def _named(self, columns: Array, values: Array) -> dict[str, float]:
+        return dict(zip(self._names(columns), values.tolist(), strict=True))
+
+    def _block(self, merged: Program, part: Part) -> dict[str, Any]:
+        others = np.setdiff1d(part.columns, merged.columns_of(part.rows), assume_unique=True)
+        rows = np.sort(self._canonical.numbers[part.rows]).tolist()
+        return {"name": part.name, "rows": rows, "variables": self._names(others)}
+
+    def _claim(self, claim: Claim) -> dict[str, Any]:
+        names = self._program.column_names
+        entry: dict[str, Any] = {
+            "block": claim.block,
+            "bound": "infeasible" if claim.bound == inf else claim.bound,
+        }
+        if len(claim.columns):
+            entry["prices"] = self._named(claim.columns, claim.prices)
+        if claim.terms:
+            entry["terms"] = [
+                {"literals": {names[j]: value for j, value in term}, "price": price}
+                for term, price in claim.terms.items()
+            ]
+        if claim.fixed is not None:
+            entry["fixed"] = claim.fixed
+        if claim.excluded:
+            entry["excluded"] = list(claim.excluded)
+        if claim.relaxed:
+            entry["relaxed"] = True
+        return entry
+
+
+class Decoded:
+    """A certificate read against a model. Nothing is proved yet, but all it names exists."""
+
+    def __init__(self, certificate: Certificate, program: Program) -> None:
+        self._document = document = certificate._document
+        self._canonical = Canonical(program)
+        if (
+            document["fingerprint"] != self._canonical.fingerprint
+            or document["sense"] != program.sense
+        ):
+            raise CertificateError("it is for another model: the fingerprints differ")
+        equalities = self._rows(document["equalities"])
+        if len(equality_rows(program, equalities)) < len(equalities):
+            raise CertificateError("it merges variables by a row that does not make them equal")
+        self.program, self._alias = identify(program, equalities)
+        """With the variables merged that the certificate's equalities join."""
+        self.bound = inf if document["bound"] is None else program.from_user(document["bound"])
+        self.x = self._solution()
+
+        parts = [self._part(block) for block in document["blocks"]]
+        first = self._columns(document["first_stage"])
+        minimum = document["rule"] == "minimum"
+        multipliers = document["multipliers"]
+        rows = self._rows([m["row"] for m in multipliers], distinct=False).tolist()
+        if len(set(rows)) < len(rows):
+            raise CertificateError("it gives a row two multipliers")
+        vertices = [self._vertex(text, first) for text in document["vertices"]]
+        self.proof = Proof(
+            self.bound,
+            parts,
+            equalities,
+            [self._claim(claim, len(parts), len(vertices)) for claim in document["claims"]],
+            {row: float(m["value"]) for row, m in zip(rows, multipliers, strict=True)},
+            np.sort(first) if minimum else None,
+            vertices,
+            document["rounded"],
+        )
+
+    def _rows(self, numbers: Sequence[int], distinct: bool = True) -> Array:
+        if not all(0 <= number < len(self._canonical.rows) for number in numbers):
+            raise CertificateError("it refers to a row that the model does not have")
+        rows = self._canonical.rows[np.array(numbers, dtype=np.int64)]
+        return np.unique(rows) if distinct else rows
+
+    def _indices(self, names: Iterable[str]) -> Array:
+        index = self.program.column_index
+        try:
+            return np.array([index[name] for name in names], dtype=np.int64)
+        except KeyError as error:
+            raise CertificateError(f"the model has no variable named {error}") from None
+
+    def _columns(self, names: Iterable[str]) -> Array:
+        columns = self._alias[self._indices(names)]
+        if len(set(columns.tolist())) < len(columns):
+            raise CertificateError("it names one variable twice in the same place")
+        return columns
+
+    def _solution(self) -> Array | None:
+        if (values := self._document["solution"]) is None:
+            return None
+        x = np.zeros(self.program.problem.width)
+        x[self._indices(values)] = list(values.values())
+        return x
+
+    def _part(self, block: Mapping[str, Any]) -> Part:
+        rows = self._rows(block["rows"])
+        columns = np.union1d(self.program.columns_of(rows), self._columns(block["variables"]))
+        return Part(block["name"], rows, columns, self.program.cost[columns])
+
+    def _vertex(self, text: str, first: Array) -> Array:
+        if len(text) != len(first) or set(text) - {"0", "1"}:
+            raise CertificateError(f"{text[:40]!r} is not a vertex of its first stage")
+        return np.array([digit == "1" for digit in text], dtype=bool)[np.argsort(first)]
+
+    def _claim(self, entry: Mapping[str, Any], blocks: int, vertices: int) -> Claim:
+        if not 0 <= entry["block"] < blocks:
+            raise CertificateError(f"a claim is about block {entry['block']}, which is missing")
+        fixed, excluded = entry.get("fixed"), entry.get("excluded", ())
+        if not all(0 <= k < vertices for k in (*excluded, *(() if fixed is None else (fixed,)))):
+            raise CertificateError("a claim refers to a vertex that is not listed")
+        terms: dict[Term, float] = {}
+        for term in entry.get("terms", ()):
+            literals = term["literals"]
+            key = tuple(
+                sorted(zip(self._columns(literals).tolist(), literals.values(), strict=True))
+            )
+            terms[key] = terms.get(key, 0.0) + term["price"]
+        prices = entry.get("prices", {})
+        return Claim(
+            entry["block"],
+            inf if entry["bound"] == "infeasible" else float(entry["bound"]),
+            self._columns(prices),
+            np.array(list(prices.values()), dtype=float),
+            terms,
+            fixed,
+            excluded,
+            entry.get("relaxed", False),
+        )

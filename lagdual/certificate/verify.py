@@ -1,0 +1,142 @@
+"""``verify``: check a certificate against the user's model, trusting nothing of the run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from math import inf
+from typing import Any
+
+from lagdual_backends import Backend, Problem, Request
+
+from ..clock import Clock
+from ..errors import CertificateError
+from ..formats.output import PathLike
+from ..model.model import Model, require_model
+from ..model.program import Program
+from ..structure.strengthen import TOLERANCE, allowance, objective_step, round_up
+from ..workers.pool import Task
+from ..workers.resources import Resources
+from .certificate import Certificate, as_certificate
+from .codec import Decoded
+from .reprove import OutOfTime, reprove
+from .rules import Minimum, Sum
+
+
+@dataclass(frozen=True)
+class Verification:
+    valid: bool
+    bound: float | None = None
+    """The bound that was proved again, in the user's sense. None if rejected or infeasible."""
+    objective: float | None = None
+    """Of the certificate's solution, which was checked."""
+    infeasible: bool = False
+    reason: str | None = None
+    """Why the certificate was rejected."""
+    trusted: str = ""
+    claims: int = 0
+    seconds: float = 0.0
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def __str__(self) -> str:
+        if not self.valid:
+            return f"The certificate is rejected: {self.reason}."
+        proved = "the model is infeasible" if self.infeasible else f"the bound is {self.bound:.10g}"
+        lines = [f"The certificate is valid: {proved}."]
+        if self.objective is not None:
+            lines.append(f"Its solution is feasible, with objective {self.objective:.10g}.")
+        lines.append(f"Claims proved again: {self.claims}, in {self.seconds:.2f} s.")
+        return "\n".join([*lines, f"Trusted: {self.trusted}."])
+
+
+def verify(
+    certificate: Certificate | PathLike,
+    model: Model,
+    *,
+    backend: str | Backend | None = None,
+    workers: int | None = None,
+    scheduler: Any = None,
+    compiled: bool = False,
+    options: Mapping[str, Any] | None = None,
+) -> Verification:
+    """Prove a certificate's bound again, and check its solution.
+
+    A false certificate gives ``valid=False`` and a ``reason``; an unreadable one raises
+    ``InputError``. The other arguments are those of ``solve``, but the compiled block solvers are
+    off unless asked for, and a user's own block solvers are never used.
+    """
+    resources = Resources(backend, options, compiled, workers, scheduler)
+    certificate, program, clock = (
+        as_certificate(certificate),
+        require_model(model)._program,
+        Clock(),
+    )
+    try:
+        decoded = open_certificate(certificate, program)
+        bound, solver = prove(decoded, resources, clock)
+    except CertificateError as error:
+        trusted = "the model as it was read, and the block solver for any claim it refuted"
+        return Verification(False, reason=str(error), trusted=trusted, seconds=clock.elapsed)
+    return Verification(
+        valid=True,
+        bound=program.to_user(bound),
+        objective=None if decoded.x is None else program.objective(decoded.x),
+        infeasible=bound == inf,
+        trusted=f"the block solver ({solver}), and a tolerance of {TOLERANCE:g} on its answers",
+        claims=len(decoded.proof.claims),
+        seconds=clock.elapsed,
+    )
+
+
+def open_certificate(certificate: Certificate, program: Program) -> Decoded:
+    """Read it against the model, and check its solution."""
+    decoded = Decoded(certificate, program)
+    stated, x = certificate.objective, decoded.x
+    if x is not None and (fault := program.fault(x)):
+        raise CertificateError(f"its solution is infeasible: it violates {fault}")
+    actual = None if x is None else program.objective(x)
+    if stated != actual and (stated is None or actual is None or _differ(stated, actual)):
+        raise CertificateError(f"it states the objective {stated}, but its solution has {actual}")
+    return decoded
+
+
+def prove(decoded: Decoded, resources: Resources, clock: Clock) -> tuple[float, str]:
+    """The bound that the claims prove, and who proved them. Raises if it is not the stated one."""
+    program, proof, stated = decoded.program, decoded.proof, decoded.bound
+    if not proof.parts:
+        raise CertificateError("it has no blocks")
+    rule = (Sum if proof.first_stage is None else Minimum)(program, proof)
+    step = objective_step(program) if proof.rounded else 0.0
+    blocks = len(proof.parts)
+    enough = stated if stated == inf else min(stated, stated - step + 2 * allowance(stated, blocks))
+    problems = [program.extract(part.rows, part.columns) for part in proof.parts]
+    try:
+        with resources.open(proof.parts, problems, program.sign, clock) as (pool, solvers):
+
+            def minimise(problem: Problem, request: Request) -> float:
+                answer = pool.run([Task(solvers.other("the first stage", problem), request)])[0]
+                if answer is None or clock.stopped:
+                    raise OutOfTime
+                return answer.bound
+
+            total = rule.combine(reprove(proof, rule, pool), enough, minimise)
+    except OutOfTime:
+        if clock.failure:
+            raise clock.failure from None
+        raise
+    slack = 0.0 if abs(total) == inf else allowance(total, blocks)
+    bound = round_up(total, step, slack)
+    if not bound + slack >= stated:
+        shown = "infeasibility" if stated == inf else f"the bound {program.to_user(stated):.10g}"
+        reached = "none" if bound == -inf else f"only {program.to_user(bound):.10g}"
+        raise CertificateError(f"it states {shown}, but its claims prove {reached}")
+    return min(bound, stated), solvers.description
+
+
+def _differ(a: float, b: float) -> bool:
+    return abs(a - b) > 1e-9 * (1 + abs(b))
