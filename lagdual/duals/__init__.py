@@ -1,0 +1,1 @@
+"""The duals, behind one interface."""

@@ -1,0 +1,67 @@
+"""The two questions that are put to the whole model: its LP duals, and whether it is feasible."""
+
+from __future__ import annotations
+
+from math import inf
+
+import numpy as np
+
+from lagdual_backends.problem import Answer, Array, Request
+
+from ..certificate.proof import Proof
+from ..model.part import Part, incidence
+from ..workers.pool import Task
+from .dual import Run, Step
+
+_MAX_NONZEROS = 400_000
+_MAX_SECONDS = 20.0
+
+
+def relaxation(run: Run) -> Answer | None:
+    """The whole LP relaxation, unless it is too large to be worth the wait."""
+    program = run.program
+    if program.problem.matrix.nnz > _MAX_NONZEROS:
+        return None
+    job = run.solvers.other("the LP relaxation", program.problem)
+    seconds = min(_MAX_SECONDS, run.clock.remaining / 3)
+    return run.pool.run([Task(job, Request(program.cost, relax=True, time_limit=seconds))])[0]
+
+
+def split_by_duals(run: Run, lp: Answer) -> tuple[list[Array], dict[int, float]]:
+    """Costs for each block: what its own rows price, and an even share of the reduced cost."""
+    layout, matrix = run.layout, run.program.problem.matrix
+    assert lp.row_duals is not None
+    duals, links = lp.row_duals.copy(), layout.links
+    copies = incidence([part.rows for part in layout.parts], len(duals)).sum(axis=0)
+    copies[links] = 1
+    duals[copies == 0] = 0
+    reduced = (run.program.cost - matrix.T @ duals) / np.maximum(layout.holders, 1)
+    duals /= np.maximum(copies, 1)
+    costs = [
+        problem.matrix.T @ duals[part.rows] + reduced[part.columns]
+        for part, problem in zip(layout.parts, layout.problems, strict=True)
+    ]
+    return costs, dict(zip(links.tolist(), duals[links].tolist(), strict=True))
+
+
+def feasibility(run: Run, seconds: float) -> Proof | None:
+    """Look for any solution, and offer it. Returns a proof if there is none."""
+    program = run.program
+    job = run.solvers.other("the whole model", program.problem)
+    answer = run.pool.run([Task(job, Request(0 * program.cost, time_limit=seconds))])[0]
+    if answer is not None and answer.points:
+        run.incumbent.offer(answer.points[0])
+    return infeasible(run) if answer is not None and answer.bound == inf else None
+
+
+def infeasible(run: Run) -> Proof:
+    program = run.program
+    rows, columns = np.arange(program.problem.height), np.arange(program.problem.width)
+    return Proof.of_infeasible(Part("", rows, columns, program.cost), run.layout.equalities)
+
+
+def unbounded_or_infeasible(run: Run) -> Step:
+    """With an unbounded LP relaxation, the model is unbounded if it has any solution at all."""
+    seconds = max(10.0, 3 * run.clock.elapsed)
+    proof = None if run.incumbent.x is not None else feasibility(run, seconds)
+    return Step(proof, unbounded=run.incumbent.x is not None)

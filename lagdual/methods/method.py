@@ -1,0 +1,51 @@
+"""The interface of a multiplier update."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from lagdual_backends.problem import Array
+
+from ..clock import Clock
+from .cuts import CutModel
+from .master import Master, Solution
+
+FAR = 1e4
+"""A reach, in typical costs, at which a proximal step all but maximises the cut model."""
+
+
+class Proposal(NamedTuple):
+    y: Array
+    """The multipliers to evaluate next."""
+    gain: float
+    """The rise that is hoped for."""
+    weights: Sequence[Array]
+    """For each block, a distribution over its points that nearly agrees with its neighbours'."""
+    settled: bool = False
+    """No multipliers gain more than the tolerance."""
+
+
+class Method(ABC):
+    def __init__(self, model: CutModel, start: Array, clock: Clock) -> None:
+        self.model = model
+        self.centre = start
+        self.clock = clock
+
+    def observe(self, y: Array) -> None:
+        """Learn that ``y`` has been evaluated, and its cuts added to the model."""
+        if self.model.value(y) > self.model.value(self.model.padded(self.centre)):
+            self.centre = y
+
+    @abstractmethod
+    def propose(self, tolerance: float, ceiling: float) -> Proposal | None:
+        """The next step, given that the dual cannot exceed ``ceiling``; None if a QP fails."""
+
+    def master(self) -> Master:
+        self.centre = self.model.padded(self.centre)
+        return Master(self.model, self.centre, self.clock)
+
+    def far_step(self, master: Master) -> Solution | None:
+        """Near the maximum of the cut model. If this gains nothing, the dual is solved."""
+        return master.proximal(FAR) or master.proximal(FAR / 100)

@@ -1,0 +1,1 @@
+"""Feasible solutions, made from the blocks' solutions."""

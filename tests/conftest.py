@@ -1,0 +1,17 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(autouse=True)
+def highs_by_default(monkeypatch):
+    monkeypatch.setenv("LAGDUAL_BACKEND", "highs")
+
+
+@pytest.fixture
+def instances():
+    """The public instances, which are not ours to ship."""
+    if not (folder := os.environ.get("LAGDUAL_INSTANCES")):
+        pytest.skip("set LAGDUAL_INSTANCES to the folder of public instances")
+    return Path(folder)
