@@ -2,7 +2,12 @@
 
 from __future__ import annotations
 
+import warnings
+from dataclasses import replace
+from math import inf
+
 from .certificate.certificate import Certificate
+from .certificate.proof import Proof
 from .certificate.reprove import OutOfTime
 from .certificate.verify import open_certificate, prove
 from .clock import Clock
@@ -20,14 +25,21 @@ def resume_from(
     """
     try:
         decoded = open_certificate(certificate, standing.program)
-        note = "resumed from a certificate, which was verified first"
+        proof, note = decoded.proof, "resumed from a certificate, which was verified first"
         try:
-            prove(decoded, resources, Clock(clock.remaining / 2, within=clock))
+            proved = prove(decoded, resources, Clock(clock.remaining / 2, within=clock))
+            # The run builds on the claims, so they may say no more than was proved of them.
+            pairs = zip(proof.claims, proved.claims, strict=True)
+            proof = replace(proof, claims=[claim._replace(bound=bound) for claim, bound in pairs])
         except OutOfTime:
             note = "resumed from a certificate that there was no time to verify; run verify"
+            warnings.warn(note, RuntimeWarning, stacklevel=3)
     except CertificateError as error:
         raise CertificateError(f"cannot resume, as the certificate is rejected: {error}") from None
-    standing.offer(decoded.proof, decoded.bound)
+    infeasible = [claim.block for claim in proof.claims if claim.bound == inf]
+    if infeasible and proof.first_stage is None:  # the other blocks need not have a claim
+        proof = Proof.of_infeasible(proof.parts[infeasible[0]], proof.equalities)
+    standing.offer(proof, decoded.bound)
     if decoded.x is not None:
         standing.incumbent.offer(decoded.x)
     return note

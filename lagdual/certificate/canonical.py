@@ -5,7 +5,6 @@ Certificates on disk depend on every byte that is hashed here. It must never cha
 
 from __future__ import annotations
 
-import json
 from hashlib import sha256
 from itertools import pairwise
 
@@ -39,7 +38,9 @@ class Canonical:
         lower, upper, kind = p.lower.copy(), p.upper.copy(), p.integer.astype(float)
         for j, span in p.semi.items():
             (lower[j], upper[j]), kind[j] = span, kind[j] + 2
-        digest = sha256(json.dumps([program.sense, [names[j] for j in columns.tolist()]]).encode())
+        digest = sha256(program.sense.encode() + p.width.to_bytes(8, "big"))
+        spelled = (names[j].encode("utf-8", "surrogatepass") for j in columns.tolist())
+        digest.update(b"".join(len(name).to_bytes(8, "big") + name for name in spelled))
         table = np.column_stack([program.cost, lower, upper, kind])[columns]
         digest.update((np.append(program.constant, table) + 0.0).astype(">f8").tobytes())
         digest.update(b"".join(keys[i] for i in self.rows.tolist()))

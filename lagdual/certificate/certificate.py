@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +56,9 @@ class Certificate:
         return self._document["objective"]
 
     def _text(self) -> str:
-        return json.dumps(self._document, separators=(",", ":"), allow_nan=False)
+        return json.dumps(
+            self._document, separators=(",", ":"), allow_nan=False, check_circular=False
+        )
 
     def __repr__(self) -> str:
         return f"<Certificate: bound {self.bound}, {len(self._document['claims'])} claims>"
@@ -64,4 +67,8 @@ class Certificate:
 def as_certificate(given: Certificate | PathLike) -> Certificate:
     if given is None:
         raise InputError("there is no certificate: the run ended before it proved a bound")
-    return given if isinstance(given, Certificate) else Certificate.load(given)
+    if isinstance(given, Certificate):
+        return given
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"expected a Certificate or a path, not a {type(given).__name__}")
+    return Certificate.load(given)

@@ -13,7 +13,7 @@ from lagdual_backends.problem import Array, Term
 
 from ..errors import CertificateError
 from ..model.part import Part
-from ..model.program import Program
+from ..model.program import INFINITY, Program
 from ..structure.equalities import equality_rows, identify
 from .canonical import Canonical
 from .certificate import Certificate
@@ -27,6 +27,7 @@ class Encoder:
     def __init__(self, program: Program) -> None:
         self._program = program
         self._blocks: tuple[Sequence[Part], list[Any]] = (), []
+        self._priced: tuple[Array | None, list[str]] = None, []
 
     @cached_property
     def _canonical(self) -> Canonical:
@@ -78,7 +79,9 @@ class Encoder:
             "bound": "infeasible" if claim.bound == inf else claim.bound,
         }
         if len(claim.columns):
-            entry["prices"] = self._named(claim.columns, claim.prices)
+            if claim.columns is not self._priced[0]:  # claims on a first stage share one array
+                self._priced = claim.columns, self._names(claim.columns)
+            entry["prices"] = dict(zip(self._priced[1], claim.prices.tolist(), strict=True))
         if claim.terms:
             entry["terms"] = [
                 {"literals": {names[j]: value for j, value in term}, "price": price}
@@ -99,6 +102,7 @@ class Decoded:
     def __init__(self, certificate: Certificate, program: Program) -> None:
         self._document = document = certificate._document
         self._canonical = Canonical(program)
+        self._known: dict[tuple[str, ...], Array] = {}
         if (
             document["fingerprint"] != self._canonical.fingerprint
             or document["sense"] != program.sense
@@ -145,16 +149,19 @@ class Decoded:
             raise CertificateError(f"the model has no variable named {error}") from None
 
     def _columns(self, names: Iterable[str]) -> Array:
-        columns = self._alias[self._indices(names)]
-        if len(set(columns.tolist())) < len(columns):
-            raise CertificateError("it names one variable twice in the same place")
-        return columns
+        if (key := tuple(names)) not in self._known:
+            self._known[key] = columns = self._alias[self._indices(key)]
+            if len(set(columns.tolist())) < len(columns):
+                raise CertificateError("it names one variable twice in the same place")
+        return self._known[key]
 
     def _solution(self) -> Array | None:
         if (values := self._document["solution"]) is None:
             return None
         x = np.zeros(self.program.problem.width)
         x[self._indices(values)] = list(values.values())
+        if np.abs(x).max() >= INFINITY:
+            raise CertificateError("its solution is infeasible: it has an infinite value")
         return x
 
     def _part(self, block: Mapping[str, Any]) -> Part:

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from dataclasses import replace
 from math import inf
 
 from lagdual_backends.problem import Answer, Request
 
-from ..errors import CertificateError
+from ..errors import CertificateError, SolverError
 from ..structure.strengthen import TOLERANCE
 from ..workers.pool import Pool, Task
 from .proof import Claim, Proof
 from .rules import Rule
+
+_TRIES = 12
+"""The pool gives each try more time, so only a limit of the user's stops a solver this often."""
 
 
 class OutOfTime(Exception):
@@ -22,6 +25,7 @@ class OutOfTime(Exception):
 def reprove(proof: Proof, rule: Rule, pool: Pool) -> list[float]:
     """For each claim, the lesser of its bound and what the solver proves."""
     proved = [-inf] * len(proof.claims)
+    tries: Counter[int] = Counter()
     waiting: dict[int, deque[tuple[int, bool]]] = defaultdict(deque)
     for k, claim in sorted(enumerate(proof.claims), key=lambda pair: not pair[1].relaxed):
         waiting[claim.block].append((k, claim.relaxed))
@@ -35,7 +39,13 @@ def reprove(proof: Proof, rule: Rule, pool: Pool) -> list[float]:
                 proved[k] = min(answer.bound, claim.bound)
             elif answer is not None and not relax and _refutes(answer, claim, rule):
                 raise CertificateError(_refutation(proof, k, answer))
+            elif tries[k] == _TRIES:
+                raise SolverError(
+                    f"the solver keeps stopping before it settles claim {k}: "
+                    "remove any limit from its options"
+                )
             else:
+                tries[k] += 1
                 waiting[claim.block].append((k, relax and answer is None))
         if pool.clock.stopped and any(waiting.values()):
             raise OutOfTime

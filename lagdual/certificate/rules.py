@@ -20,6 +20,12 @@ from .proof import Claim, Proof
 Minimise = Callable[[Problem, Request], float]
 _CANCELS = 1e-9
 _LARGEST_PRICE = 1e15
+_OUTSIZED = 1e6
+"""Times the largest cost. Beside such a price, floating point begins to lose the costs."""
+_DOUBT = 1e-13
+"""The share of an outsized price that is taken off the bound, for each unit it may be paid on."""
+_FARTHEST = 1e6
+"""How many units that is at most."""
 
 
 class Rule:
@@ -29,13 +35,14 @@ class Rule:
         self._program, self._proof = program, proof
         self._costs = program.cost
         self._binary = program.problem.binary
+        self._ordinary = _OUTSIZED * (np.abs(program.cost).max() or 1.0)
+        self.outsized = False
+        """Whether some price is so large that the bound was lowered for it."""
 
     def request(self, claim: Claim) -> Request:
         part = self._proof.parts[claim.block]
         cost = self._costs[part.columns]
         cost[self._local(claim, claim.columns)] = claim.prices
-        if np.abs([*claim.prices, *claim.terms.values()]).max(initial=0) > _LARGEST_PRICE:
-            raise CertificateError(f"block {part.name!r} has a price too large to be checked")
         terms = {self._local_term(claim, term): price for term, price in claim.terms.items()}
         return Request(cost, terms)
 
@@ -45,6 +52,14 @@ class Rule:
         The search for it may stop at ``enough``.
         """
         raise NotImplementedError
+
+    def _doubts(self, sizes: Array) -> Array:
+        """What rounding may add to a bound, for each unit that is priced at these ``sizes``."""
+        if sizes.max(initial=0) >= _LARGEST_PRICE:
+            raise CertificateError("it has a price too large to be checked")
+        large = sizes > self._ordinary
+        self.outsized |= bool(large.any())
+        return _DOUBT * sizes * large
 
     def _local(self, claim: Claim, columns: Array) -> Array:
         part = self._proof.parts[claim.block]
@@ -67,14 +82,19 @@ class Sum(Rule):
         if any(claim.fixed is not None or claim.excluded for claim in proof.claims):
             raise CertificateError("a sum cannot use a claim about some vertices only")
         if any(claim.bound == inf for claim in proof.claims):
-            self._constant = 0.0  # an infeasible block settles it, at any prices
+            # An infeasible block settles it, but every claim is still put to the solver.
+            for claim in proof.claims:
+                self._doubts(np.abs([*claim.prices, *claim.terms.values()]))
+            self._constant = 0.0
             return
         counts = Counter(claim.block for claim in proof.claims)
         for i, part in enumerate(proof.parts):
             if counts[i] != 1:
                 raise CertificateError(f"block {part.name!r} has {counts[i]} claims, and needs one")
         self._constant = self._linking_constant() + self._term_remainder()
-        self._correction = self._price_remainder()
+        self._correction, sizes = self._price_remainder()
+        reach = np.maximum(np.abs(program.problem.lower), np.abs(program.problem.upper))
+        self._constant -= float(self._doubts(sizes) @ np.clip(reach, 1, _FARTHEST))
 
     def request(self, claim: Claim) -> Request:
         request = super().request(claim)
@@ -102,9 +122,11 @@ class Sum(Rule):
                 prices[term].append(price)
         if any(abs(fsum(p)) > _CANCELS * max(1, *map(abs, p)) for p in prices.values()):
             raise CertificateError("the prices of a term do not cancel between its blocks")
-        return -fsum(max(fsum(p), 0) for p in prices.values())
+        doubts = self._doubts(np.array([fsum(map(abs, p)) for p in prices.values()]))
+        return -fsum([*doubts, *(max(fsum(p), 0) for p in prices.values())])
 
-    def _price_remainder(self) -> Array:
+    def _price_remainder(self) -> tuple[Array, Array]:
+        """For each column, what each copy's price lacks, and the size of all its prices."""
         program, proof = self._program, self._proof
         y = np.zeros(program.problem.height)
         y[list(proof.multipliers)] = list(proof.multipliers.values())
@@ -122,7 +144,7 @@ class Sum(Rule):
                 f"the prices of {name!r} do not add up to its cost: "
                 "a price was altered, or a block is missing"
             )
-        return remainder / np.maximum(holders, 1)
+        return remainder / np.maximum(holders, 1), size
 
 
 class Minimum(Rule):
@@ -142,8 +164,13 @@ class Minimum(Rule):
             raise CertificateError(f"{name!r} is not in exactly one block: a block is missing")
         self._position = np.full(len(self._costs), -1)
         self._position[first] = np.arange(len(first))
-        if any((self._position[claim.columns] < 0).any() for claim in proof.claims):
-            raise CertificateError("a claim prices a variable outside the first stage")
+        self._prices = np.zeros((len(proof.claims), len(first)))
+        for prices, claim in zip(self._prices, proof.claims, strict=True):
+            if len(claim.columns):
+                if (at := self._position[claim.columns]).min() < 0:
+                    raise CertificateError("a claim prices a variable outside the first stage")
+                prices[at] = claim.prices
+        self._doubt = self._doubts(np.abs(self._prices)).sum(axis=1)
 
     def request(self, claim: Claim) -> Request:
         cost = super().request(claim).cost
@@ -160,21 +187,21 @@ class Minimum(Rule):
         """The vertices that claims name are valued one by one, and all others together."""
         proof, cost = self._proof, self._program.cost[self._first]
         rows = first_stage_problem(self._program, self._first)
-        prices = np.zeros((len(bounds), len(cost)))
-        for k, claim in enumerate(proof.claims):
-            prices[k, self._position[claim.columns]] = claim.prices
+        prices, bounds = self._prices, (np.array(bounds) - self._doubt).tolist()
         named = np.array(proof.vertices, dtype=bool).reshape(-1, len(cost))
         general = [k for k, claim in enumerate(proof.claims) if claim.fixed is None]
 
         table = np.full((len(proof.parts), len(named)), -inf)
+        points = 1.0 * named
+        # Exclusion goes by value, as a vertex may be listed twice.
+        numbers: dict[bytes, int] = {}
+        same = np.array([numbers.setdefault(v.tobytes(), k) for k, v in enumerate(named)], int)
         for claim, price, bound in zip(proof.claims, prices, bounds, strict=True):
-            values = np.full(len(named), -inf)
-            at = slice(None) if claim.fixed is None else claim.fixed
-            values[at] = bound - named[at] @ price
-            if claim.excluded:  # by value, as a vertex may be listed twice
-                barred = {named[k].tobytes() for k in claim.excluded}
-                values[[vertex.tobytes() in barred for vertex in named]] = -inf
-            np.maximum(table[claim.block], values, out=table[claim.block])
+            at = slice(None) if claim.fixed is None else slice(claim.fixed, claim.fixed + 1)
+            values, row = bound - points[at] @ price, table[claim.block, at]
+            if claim.excluded:
+                values[np.isin(same[at], same[list(claim.excluded)])] = -inf
+            np.maximum(row, values, out=row)
         allowed = np.array([rows.violation(1.0 * vertex) is None for vertex in named], dtype=bool)
         least = _least(named[allowed], cost, table[:, allowed])
 
@@ -187,8 +214,7 @@ class Minimum(Rule):
                 return -inf
             master, request = _master(rows, cost, owners, floors, slopes, named, enough)
             return min(least, minimise(master, request))
-        known = {vertex.tobytes() for vertex in named}
-        others = 1.0 * others[[vertex.tobytes() not in known for vertex in others]]
+        others = 1.0 * others[[vertex.tobytes() not in numbers for vertex in others]]
         table = np.full((len(proof.parts), len(others)), -inf)
         for i, floor, slope in zip(owners, floors, slopes, strict=True):
             np.maximum(table[i], floor - others @ slope, out=table[i])

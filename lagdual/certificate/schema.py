@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 from ..errors import InputError
@@ -10,7 +12,8 @@ FORMAT = "lagdual-certificate"
 VERSION = 1
 
 # A list stands for "a list of", a tuple for alternatives, and {str: ...} for a map. A key that
-# ends in "?" may be left out. Unknown keys are passed over.
+# ends in "?" may be left out. Unknown keys are passed over. All alternatives but the first are
+# constants.
 _TERM = {"literals": {str: (0, 1)}, "price": float}
 _CLAIM = {
     "block": int,
@@ -47,36 +50,53 @@ def check_document(document: Any) -> None:
             f"the certificate has format version {version}, newer than the version {VERSION} "
             "that this lagdual reads; upgrade lagdual"
         )
-    if (where := _misfit(document, {"version": VERSION, **_DOCUMENT})) is not None:
-        raise InputError(f"the certificate is damaged: {where[1:]} is missing or of the wrong kind")
+    shape = {"version": VERSION, **_DOCUMENT}
+    if not _fit([document], shape):
+        where = _misfit(document, shape)[1:]
+        raise InputError(f"the certificate is damaged: {where} is missing or of the wrong kind")
 
 
-def _misfit(value: Any, shape: Any) -> str | None:
-    """The path to the first part of ``value`` that does not fit."""
+def _fit(values: list[Any], shape: Any) -> bool:
+    """Whether all ``values`` fit. Taking them together makes many claims quick to check."""
+    kinds = set(map(type, values))
     if shape is float:
-        fits = type(value) in (int, float) and abs(value) < 1e300
-    elif isinstance(shape, type):
-        fits = type(value) is shape
-    elif isinstance(shape, tuple):
-        fits = any(_misfit(value, option) is None for option in shape)
-    elif isinstance(shape, list) and isinstance(value, list):
-        for k, item in enumerate(value):
-            if (where := _misfit(item, shape[0])) is not None:
-                return f"[{k}]{where}"
-        return None
-    elif isinstance(shape, dict) and isinstance(value, dict):
-        return _misfit_in_object(value, shape)
-    else:
-        fits = type(value) is type(shape) and value == shape
-    return None if fits else ""
-
-
-def _misfit_in_object(value: dict[Any, Any], shape: dict[Any, Any]) -> str | None:
+        return kinds <= {int, float} and all(-1e300 < value < 1e300 for value in values)
+    if isinstance(shape, type):
+        return kinds <= {shape}
+    if isinstance(shape, tuple):
+        words = [option for option in shape if isinstance(option, str | int | None)]
+        rest = [v for v in values if v not in words or type(v) in (bool, float)]
+        return not rest or (shape[0] not in words and _fit(rest, shape[0]))
+    if isinstance(shape, list):
+        return kinds <= {list} and _fit(list(chain.from_iterable(values)), shape[0])
+    if not isinstance(shape, dict):
+        return _fit(values, (shape,))
+    if not kinds <= {dict}:
+        return False
     if str in shape:
-        fields = [(key, shape[str]) for key in value]
-    else:
-        fields = [(k.rstrip("?"), s) for k, s in shape.items() if k[-1] != "?" or k[:-1] in value]
-    for key, inner in fields:
-        if (where := _misfit(value[key], inner) if key in value else "") is not None:
-            return f".{key}{where}"
-    return None
+        return _fit(list(chain.from_iterable(map(dict.values, values))), shape[str])
+    for key, inner in shape.items():
+        name = key.rstrip("?")
+        found = [value[name] for value in values if name in value]
+        if (name == key and len(found) < len(values)) or not _fit(found, inner):
+            return False
+    return True
+
+
+def _misfit(value: Any, shape: Any) -> str:
+    """The path to the first part that is at fault, in a ``value`` that does not fit."""
+    for step, part, inner in _parts(value, shape):
+        if not _fit([part], inner):
+            return step + _misfit(part, inner)
+    return ""
+
+
+def _parts(value: Any, shape: Any) -> Iterator[tuple[str, Any, Any]]:
+    if isinstance(shape, list) and isinstance(value, list):
+        yield from ((f"[{k}]", item, shape[0]) for k, item in enumerate(value))
+    elif isinstance(shape, dict) and isinstance(value, dict):
+        fields = dict.fromkeys(value, shape[str]) if str in shape else shape
+        for key, inner in fields.items():
+            name = key if str in shape else key.rstrip("?")
+            if name == key or name in value:
+                yield f".{name}", value.get(name, ...), inner  # no shape admits an ellipsis

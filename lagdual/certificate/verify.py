@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from math import inf
-from typing import Any
+from math import inf, ulp
+from typing import Any, NamedTuple
 
 from lagdual_backends import Backend, Problem, Request
 
@@ -21,6 +21,9 @@ from .certificate import Certificate, as_certificate
 from .codec import Decoded
 from .reprove import OutOfTime, reprove
 from .rules import Minimum, Sum
+
+_BLOCKS_FORGIVEN = 100
+"""The tolerance grows with the blocks up to this many, as a certificate may list any number."""
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,7 @@ def verify(
     )
     try:
         decoded = open_certificate(certificate, program)
-        bound, solver = prove(decoded, resources, clock)
+        bound, solver, _ = prove(decoded, resources, clock)
     except CertificateError as error:
         trusted = "the model as it was read, and the block solver for any claim it refuted"
         return Verification(False, reason=str(error), trusted=trusted, seconds=clock.elapsed)
@@ -102,18 +105,29 @@ def open_certificate(certificate: Certificate, program: Program) -> Decoded:
     actual = None if x is None else program.objective(x)
     if stated != actual and (stated is None or actual is None or _differ(stated, actual)):
         raise CertificateError(f"it states the objective {stated}, but its solution has {actual}")
+    if x is not None:
+        cost = float(program.cost @ x)
+        if decoded.bound > cost + _forgiven(cost, decoded):
+            raise CertificateError(f"its own solution, with objective {actual}, refutes it")
     return decoded
 
 
-def prove(decoded: Decoded, resources: Resources, clock: Clock) -> tuple[float, str]:
-    """The bound that the claims prove, and who proved them. Raises if it is not the stated one."""
+class Proved(NamedTuple):
+    bound: float
+    solver: str
+    claims: list[float]
+    """The bound that was proved for each."""
+
+
+def prove(decoded: Decoded, resources: Resources, clock: Clock) -> Proved:
+    """Prove the claims, and combine them. Raises if that does not give the stated bound."""
     program, proof, stated = decoded.program, decoded.proof, decoded.bound
     if not proof.parts:
         raise CertificateError("it has no blocks")
     rule = (Sum if proof.first_stage is None else Minimum)(program, proof)
     step = objective_step(program) if proof.rounded else 0.0
-    blocks = len(proof.parts)
-    enough = stated if stated == inf else min(stated, stated - step + 2 * allowance(stated, blocks))
+    margin = 2 * allowance(abs(stated) + step, len(proof.parts))
+    enough = stated if stated == inf else min(stated, stated - step + margin)
     problems = [program.extract(part.rows, part.columns) for part in proof.parts]
     try:
         with resources.open(proof.parts, problems, program.sign, clock) as (pool, solvers):
@@ -124,18 +138,35 @@ def prove(decoded: Decoded, resources: Resources, clock: Clock) -> tuple[float, 
                     raise OutOfTime
                 return answer.bound
 
-            total = rule.combine(reprove(proof, rule, pool), enough, minimise)
+            bounds = reprove(proof, rule, pool)
+            total = rule.combine(bounds, enough, minimise)
     except OutOfTime:
+        if clock.failure and rule.outsized:
+            raise CertificateError("its prices are too large for the solver to check") from None
         if clock.failure:
             raise clock.failure from None
+        # Without a solver we can still tell if the bound does not even follow from the claims.
+        claimed = [claim.bound for claim in proof.claims]
+        _conclude(rule.combine(claimed, enough, lambda problem, request: inf), step, decoded)
         raise
-    slack = 0.0 if abs(total) == inf else allowance(total, blocks)
-    bound = round_up(total, step, slack)
-    if not bound + slack >= stated:
+    return Proved(_conclude(total, step, decoded), solvers.description, bounds)
+
+
+def _conclude(total: float, step: float, decoded: Decoded) -> float:
+    """The bound that follows from the claims' ``total``, which must reach the stated one."""
+    program, stated = decoded.program, decoded.bound
+    bound = round_up(total, step, allowance(total, len(decoded.proof.parts)))
+    if bound == -inf or not bound + _forgiven(bound, decoded) >= stated:
         shown = "infeasibility" if stated == inf else f"the bound {program.to_user(stated):.10g}"
         reached = "none" if bound == -inf else f"only {program.to_user(bound):.10g}"
         raise CertificateError(f"it states {shown}, but its claims prove {reached}")
-    return min(bound, stated), solvers.description
+    return min(bound, stated)
+
+
+def _forgiven(value: float, decoded: Decoded) -> float:
+    """How far the stated bound may pass ``value``. It was rounded when the constant was added."""
+    blocks = min(len(decoded.proof.parts), _BLOCKS_FORGIVEN)
+    return allowance(value, blocks) + 2 * ulp(decoded.program.constant)
 
 
 def _differ(a: float, b: float) -> bool:
