@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -25,6 +26,7 @@ _OF_MASTER = ("MASTERCONSS", "MASTERCONS")
 # Which variables a block holds follows from its rows, so these lists are passed over.
 _OF_VARIABLES = ("BLOCKVARS", "BLOCKVAR", "MASTERVARS", "MASTERVAR", "LINKINGVARS", "LINKINGVAR")
 _KEYWORDS = {*_SETTINGS, *_OF_BLOCK, *_OF_MASTER, *_OF_VARIABLES}
+_HEADING = re.compile(r"PRESOLVED|NBLOCKS|MASTERCONSS|BLOCK( [0-9]+)?")
 
 
 def read_dec(path: Path, program: Program) -> dict[str, Array]:
@@ -35,7 +37,7 @@ def read_dec(path: Path, program: Program) -> dict[str, Array]:
     settings: dict[str, int] = {}
     blocks: dict[int, list[int]] = {}
     listed: dict[str, int] = {}
-    section = ""
+    section, count_line = "", 0
     rows: list[int] = []
     words = _words(read_text(path), place, index)
     for word in words:
@@ -43,6 +45,7 @@ def read_dec(path: Path, program: Program) -> dict[str, Array]:
             section, rows = keyword, []
             if keyword in _SETTINGS:
                 settings[keyword] = _count(next(words, ""), keyword, place)
+                count_line = place.line if keyword == "NBLOCKS" else count_line
             elif keyword in _OF_BLOCK:
                 rows = blocks.setdefault(_count(next(words, ""), keyword, place), [])
         elif not section or section in _SETTINGS:
@@ -61,7 +64,7 @@ def read_dec(path: Path, program: Program) -> dict[str, Array]:
             listed[word] = place.line
             rows.append(index[word])
 
-    place.line = 0
+    place.line = count_line
     if not blocks:
         raise place.error("it lists no BLOCK")
     if settings.get("NBLOCKS", len(blocks)) != len(blocks):
@@ -74,7 +77,8 @@ def read_dec(path: Path, program: Program) -> dict[str, Array]:
 def write_dec(path: PathLike, program: Program, parts: Sequence[Part]) -> None:
     names, owner = program.row_names, np.full(program.problem.height, -1)
     for name, count in Counter(names).items():
-        if count > 1 or not name.isprintable() or name != name.strip() or name[:1] in "\\#":
+        plain = name.isprintable() and name == name.strip() and name[:1] not in "\\#"
+        if count > 1 or not plain or _HEADING.fullmatch(name):
             raise InputError(f"cannot write {path}: the format cannot name the row {name!r}")
     for i, part in reversed(list(enumerate(parts))):  # the format gives a row to one block only
         owner[part.rows] = i

@@ -1,4 +1,4 @@
-"""Have HiGHS read a model's text, and turn its complaints into ours."""
+"""Have HiGHS read an LP file's text, and turn its complaints into ours."""
 
 from __future__ import annotations
 
@@ -16,17 +16,17 @@ from lagdual_backends.problem import Problem
 
 from ..errors import InputError
 from ..model.program import Program
-from .text import Place
+from .text import SMALLEST_COEFFICIENT, Place
 
 
-def read_with_highs(path: Path, text: str, suffix: str) -> Any:
+def read_with_highs(path: Path, text: str) -> Any:
     """HiGHS's ``HighsLp`` for ``text``, whose lines are those of ``path``."""
     highs, messages = highspy.Highs(), []
     highs.setOptionValue("log_to_console", False)
-    highs.setOptionValue("small_matrix_value", 1e-12)
+    highs.setOptionValue("small_matrix_value", SMALLEST_COEFFICIENT)
     highs.cbLogging.subscribe(lambda event: messages.append(event.message))
     with TemporaryDirectory() as folder:
-        clean = Path(folder, f"model{suffix}")
+        clean = Path(folder, "model.lp")
         clean.write_text(text, encoding="utf-8")
         try:
             failed = highs.readModel(str(clean)) == highspy.HighsStatus.kError
@@ -45,6 +45,12 @@ def read_with_highs(path: Path, text: str, suffix: str) -> Any:
 
 
 def _complaint(path: Path, message: str) -> InputError:
+    if "Hessian" in message:
+        return Place(path).error("the objective has quadratic terms, which are not supported")
+    if "below tolerance" in message:
+        return Place(path).error(
+            f"solvers would drop a coefficient of {SMALLEST_COEFFICIENT:g} or less; rescale"
+        )
     first = " ".join(message.split("\n")[0].partition(":")[2].split())
     first = first.replace(" by HiGHS", "").replace("is ignored", "is not supported")
     line = re.search(r"-->.*:(\d+):\d+", message)
@@ -53,14 +59,12 @@ def _complaint(path: Path, message: str) -> InputError:
     return Place(path, int(line[1]) if line else 0).error(first + near)
 
 
-def to_program(
-    path: Path, lp: Any, restore: Callable[[str], str], integer: set[str], binary: set[str]
-) -> Program:
-    """``restore`` undoes a change of names; the sets name columns whose kind HiGHS may lose."""
+def to_program(path: Path, lp: Any, restore: Callable[[str], str], binary: set[str]) -> Program:
+    """``restore`` undoes a change of names. HiGHS lets ``binary`` columns keep wider bounds."""
     columns, rows = ([restore(name) for name in names] for names in (lp.col_names_, lp.row_names_))
     kinds = np.array([int(kind) for kind in lp.integrality_] or [0] * lp.num_col_, dtype=int)
     lower, upper = np.array(lp.col_lower_), np.array(lp.col_upper_)
-    two_valued = np.array([name in binary for name in columns], dtype=bool)
+    two_valued = np.array([name in binary for name in columns], dtype=bool) & (kinds % 2 == 1)
     a = lp.a_matrix_
     problem = Problem(
         csc_array((a.value_, a.index_, a.start_), (lp.num_row_, lp.num_col_), dtype=float).tocsr(),
@@ -68,7 +72,7 @@ def to_program(
         np.array(lp.row_upper_),
         np.where(two_valued, np.maximum(lower, 0), lower),
         np.where(two_valued, np.minimum(upper, 1), upper),
-        (kinds % 2 == 1) | np.array([name in integer for name in columns], dtype=bool),
+        kinds % 2 == 1,
         {int(j): (lower[j], upper[j]) for j in np.flatnonzero(kinds >= 2)},
     )
     sense = "max" if lp.sense_ == highspy.ObjSense.kMaximize else "min"

@@ -17,9 +17,10 @@ _UNSUPPORTED = (
     (r"^[ \t]*(lazy constraints|user cuts)[ \t]*$", "sections of lazy constraints or cuts are"),
     (r"(?<!\S)<?->(?!\S)", "indicator constraints are"),
     (r"(?<![^\s+\-=<>:])nan(?![^\s+\-=<>])", "NaN is"),
+    (r"^[ \t]*m\w+[ \t]+multi-objectives", "several objectives are"),
 )
 _BINARIES = re.compile(
-    r"^[ \t]*(?:bin|binary|binaries)\s(.*?)"
+    r"^[ \t]*(?:bin|binary|binaries)\s(?!\s*(?:[<>=:+-]|free\s))(.*?)"
     r"(?=^[ \t]*(?:gen|generals?|integers?|semis?|semi-continuous|bounds?|end)(?:\s|\Z))",
     _FLAGS | re.DOTALL,
 )
@@ -37,10 +38,16 @@ def read_lp(path: Path, text: str) -> Program:
     binary = {name for section in _BINARIES.findall(text) for name in section.split()}
     hide = str.maketrans(_HIDDEN)
     text = _SUBSCRIPT.sub(lambda match: match[0].translate(hide), text)
-    program = to_program(path, read_with_highs(path, text, ".lp"), _restore, set(), binary)
+    program = to_program(path, read_with_highs(path, text), _restore, binary)
     for name in program.column_names:
-        if re.fullmatch(r"[,.][0-9,.]+", name):
-            raise Place(path).error(f"a number ends in {name!r}; write decimals with a point")
+        # HiGHS takes whatever it does not know for a name, so 1,5x is once the variable ",5x".
+        if re.match(r"[,.][0-9]", name):
+            cause = f"a number ends in {name[:40]!r}; write decimals with a point"
+        elif re.search("^[\u2010-\u2015]|\u2212", name):
+            cause = f"{name[:40]!r} holds a typographic dash; write a minus sign as -"
+        else:
+            continue
+        raise Place(path, text.count("\n", 0, max(text.find(name), 0)) + 1).error(cause)
     return program
 
 

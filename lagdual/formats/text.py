@@ -15,6 +15,8 @@ from ..errors import InputError
 
 MAX_BYTES = 1 << 30
 """Of a file, once unpacked."""
+SMALLEST_COEFFICIENT = 1e-12
+"""HiGHS cannot be made to keep a matrix entry of this size or less."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,7 +25,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_NUMBER = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][+-]?[0-9]+)?|inf|infinity)", re.I)
+_NUMBER = re.compile(
+    r"[+-]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)([ed][+-]?[0-9]+)?|inf|infinity)", re.I | re.ASCII
+)
 
 
 class Place:
@@ -55,6 +59,8 @@ def read_text(path: Path) -> str:
     if "\0" in text:
         raise Place(path).error("this is not a text file")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+    # Invisible, and left by joining files or pasting; each would make a name another name.
+    text = text.replace("\ufeff", "").replace("\u200b", "")
     if not text or text.isspace():
         raise Place(path).error("the file is empty")
     return text

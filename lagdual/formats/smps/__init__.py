@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from pathlib import Path
 
 from ...errors import InputError
@@ -18,7 +19,7 @@ EXTENSIONS = {suffix for suffixes in _KINDS.values() for suffix in suffixes} - {
 
 def read_smps(path: Path) -> Model:
     """Read the triple that ``path`` is one file of. Each scenario is a block."""
-    if not path.exists():
+    if not os.path.exists(path):
         read_text(path)  # says why not
     core_path, time_path, stoch_path = (_sibling(path, kind) for kind in _KINDS)
     core = Core(*read_mps(core_path, read_text(core_path)), time_path)
@@ -30,8 +31,12 @@ def _sibling(path: Path, kind: str) -> Path:
     if extension(path) in _KINDS[kind]:
         return path
     stem = _stem(path)
+    try:
+        beside = list(path.parent.iterdir())
+    except OSError as error:
+        raise InputError(f"cannot list {path.parent}: {error.strerror or error}") from None
     for suffix in _KINDS[kind]:
-        found = [p for p in path.parent.iterdir() if extension(p) == suffix]
+        found = [p for p in beside if extension(p) == suffix]
         exact = sorted(p for p in found if _stem(p) == stem)
         if matches := exact or sorted(p for p in found if _stem(p).lower() == stem.lower()):
             return matches[0]

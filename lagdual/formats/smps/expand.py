@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
-from math import fsum, isfinite
+from math import fsum
 from pathlib import Path
 
 import numpy as np
@@ -122,10 +122,8 @@ class _Tree:
             if entry.kind == "coefficient":
                 random[int(np.searchsorted(rows, entry.row)), entry.column] = value
             elif entry.kind == "rhs":  # a range keeps its width
-                old = self._core.outline.rhs.get(program.row_names[entry.row], 0.0)
-                for side in (data["row_lower"], data["row_upper"]):
-                    if isfinite(side[entry.row]):
-                        side[entry.row] = value + (side[entry.row] - old)
+                sides = self._core.outline.sides(program.row_names[entry.row], value)
+                data["row_lower"][entry.row], data["row_upper"][entry.row] = sides
             else:
                 data[entry.kind][entry.column] = value
         entries = self._entries[stage]

@@ -68,18 +68,17 @@ class _Reader:
         place, section = self._place, ""
         for words in records(place.path, place):
             keyword = words[0].upper()
-            header = not any(map(is_number, words))
             if not section and keyword in ("STOCH", "NAME"):
                 continue
-            if header and keyword in _SECTIONS + _OTHER_SECTIONS:
+            if keyword in _SECTIONS + _OTHER_SECTIONS and not any(map(is_number, words)):
                 section = self._open([word.upper() for word in words])
             elif not section:
                 raise place.error("expected a section: SCENARIOS, INDEP or BLOCKS")
             elif section == "INDEP":
                 self._independent(words)
-            elif section == "SCENARIOS" and keyword == "SC" and len(words) in (4, 5):
+            elif section == "SCENARIOS" and keyword == "SC" and self._is_heading(words, 4):
                 self._scenario(words)
-            elif section == "BLOCKS" and keyword == "BL" and len(words) in (3, 4):
+            elif section == "BLOCKS" and keyword == "BL" and self._is_heading(words, 3):
                 self._realisation(words)
             elif self._changes is None:
                 raise place.error(f"expected a line that starts with {section[:2]}")
@@ -87,10 +86,19 @@ class _Reader:
                 self._changes.update(self._values(words))
         if self._scenarios and self._elements:
             raise place.error("SCENARIOS cannot be combined with INDEP or BLOCKS")
+        if not self._scenarios and not self._elements:
+            raise place.error("it lists no scenario and no random value")
         if not self._scenarios:
             return self._combinations()
         self._check([s.probability for s in self._scenarios.values()], self._first_line)
         return list(self._scenarios.values())
+
+    def _is_heading(self, words: list[str], shortest: int) -> bool:
+        """As opposed to a change to a variable that is named SC or BL."""
+        if len(words) not in (shortest, shortest + 1):
+            return False
+        known = words[0] in self._core.program.column_index and words[1] in self._core.outline.rows
+        return not (known and is_number(words[2]))
 
     def _open(self, words: list[str]) -> str:
         if words[0] in _OTHER_SECTIONS:
@@ -174,7 +182,7 @@ class _Reader:
         if name not in core.program.column_index:
             if name == sets.get("RANGES") != sets.get("RHS"):
                 raise place.error("random ranges are not supported")
-            if name.upper() in ("RHS", "RIGHT", sets.get("RHS", name).upper()):
+            if name.upper() in ("RHS", "RIGHT", sets.get("RHS", "RHS1").upper()):
                 return Entry("constant") if row is None else Entry("rhs", row)
         column = core.column(name, place)
         if row is None:
@@ -206,7 +214,13 @@ class _Reader:
 
     def _combinations(self) -> list[Scenario]:
         elements, count, revealed = list(self._elements.values()), 1, []
+        owners: dict[Entry, int] = {}
         for element in elements:
+            for entry in {e for _, changes in element.outcomes for e in changes}:
+                if owners.setdefault(entry, element.line) != element.line:
+                    raise Place(self._place.path, element.line).error(
+                        f"this changes a value that is already random from line {owners[entry]}"
+                    )
             self._check([p for p, _ in element.outcomes], element.line)
             if (count := count * len(element.outcomes)) > MAX_SCENARIOS:
                 raise Place(self._place.path, element.line).error(
