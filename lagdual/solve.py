@@ -109,8 +109,7 @@ def _iterate(search: Search, run: Run, limits: Limits, recorder: Recorder) -> St
             standing.offer(step.proof)
         if step.mix:
             heuristics.combine(step.mix)
-            if not (standing.closed or clock.stopped):
-                heuristics.search(step.mix, last_chance=step.converged)
+            heuristics.search(step.mix, lambda: standing.closed, last_chance=step.converged)
         clock.failure = standing.fault() or clock.failure
         cancelled = recorder.record(search)
         status = limits.status(step, standing, clock, len(recorder.history), cancelled)

@@ -66,7 +66,7 @@ class Standing:
         value = self.incumbent.value
         if value == inf or not self._step:
             return value
-        return min(value, value - self._step + 2 * self._slack(value))
+        return min(value, value - self._step + 2 * self._slack(abs(value) + self._step))
 
     def size(self, value: float) -> float:
         """What a gap near this cost is relative to."""

@@ -83,13 +83,13 @@ class Request:
     cutoff: float = inf
     """The caller is content to learn that the minimum is at least this."""
     time_limit: float = inf
+    quick: bool = False
+    """Good points are enough. A backend that has a heuristic may answer with no bound."""
 
     def values(self, points: Array) -> Array:
         """The objective at each row of ``points``."""
-        total = points @ self.cost
-        for term, price in self.terms.items():
-            total = total + price * term_values(term, points)
-        return total
+        prices = np.fromiter(self.terms.values(), dtype=float)
+        return points @ self.cost + TermMatrix(list(self.terms), len(self.cost)).at(points) @ prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +105,21 @@ class Answer:
     reduced_costs: Array | None = None
     row_duals: Array | None = None
     """With ``relax``: ``reduced_costs = cost - matrix.T @ row_duals``."""
+
+
+class TermMatrix:
+    """Many terms, to be evaluated at once."""
+
+    def __init__(self, terms: Sequence[Term], width: int) -> None:
+        self._signs = np.zeros((width, len(terms)))
+        for t, term in enumerate(terms):
+            for j, value in term:
+                self._signs[j, t] = 1 if value else -1
+        self._ones = (self._signs > 0).sum(axis=0)
+
+    def at(self, points: Array) -> Array:
+        """Whether each term is 1, for each row of ``points``."""
+        return (points > 0.5) @ self._signs == self._ones
 
 
 def term_values(term: Term, points: Array) -> Array:

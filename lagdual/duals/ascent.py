@@ -22,11 +22,14 @@ from .oracle import Oracle
 
 _SKIPPED_SHARE = 0.3
 """Of the gain that a step hopes for, how much may be lost by not solving blocks."""
+_ROUNDS_PER_PROOF = 2
+"""Where blocks have a heuristic, one part in this many of the time goes to proving bounds."""
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
     proof: Proof
+    requests: Sequence[Request]
     best: Sequence[Array | None]
     """The cheapest point known of each block."""
     complete: bool
@@ -45,6 +48,7 @@ class Ascent:
         self._method: Method | None = None
         self._proposal: Proposal | None = None
         self._was_settled = False
+        self._next_proof = self._proof_seconds = 0.0
         self.y = np.zeros(coupling.size)
         self.best = -inf
         """The highest value proved."""
@@ -62,12 +66,14 @@ class Ascent:
     def evaluate(self, relax: bool = False) -> Evaluation:
         """Solve the blocks at the present multipliers."""
         blocks, y = self._model.blocks, self._model.admissible(self._model.padded(self.y))
+        began, quick = self.run.clock.elapsed, self._may_be_quick()
         lowest = [cuts.lowest(y) for cuts in blocks]
         requests = [
             replace(
                 self.coupling.request(i, y),
                 excluded=self.excluded[i],
                 relax=relax,
+                quick=quick,
                 start=None if k is None else blocks[i].points[k],
             )
             for i, (k, _) in enumerate(lowest)
@@ -83,9 +89,18 @@ class Ascent:
                 best[i] = None if k is None else blocks[i].points[k]
                 bounds[i] = min(bounds[i], value)
         statuses = {answer.status if answer else "stopped" for answer in answers.values()}
+        if not quick or "stopped" not in statuses:
+            self._proof_seconds = self.run.clock.elapsed - began
+            self._next_proof = began + min(_ROUNDS_PER_PROOF * self._proof_seconds, began / 2)
         self.y, proof = y, self._proof(y, requests, bounds)
         self.best = max(self.best, proof.value)
-        return Evaluation(proof, best, "stopped" not in statuses, "unbounded" in statuses)
+        return Evaluation(proof, requests, best, "stopped" not in statuses, "unbounded" in statuses)
+
+    def _may_be_quick(self) -> bool:
+        """Most rounds need only good points. Proof is due when it is cheap, and at the end."""
+        clock = self.run.clock
+        due = clock.elapsed >= self._next_proof or clock.remaining < 2 * self._proof_seconds
+        return not due and self._proposal is not None and not self._proposal.settled
 
     def advance(self, evaluation: Evaluation) -> Proposal | None:
         """Choose the next multipliers. None says that there is nothing to step on yet."""
@@ -129,7 +144,7 @@ class Ascent:
                 weights.append(self._proposal.weights[i][~cuts.is_ray])
             else:
                 weights.append(1.0 * (points[i] == evaluation.best[i]).all(axis=1))
-        return Mix(points, weights)
+        return Mix(points, weights, evaluation.requests)
 
     def add_terms(self, terms: Iterable[tuple[int, Term]], scale: float) -> None:
         model = self._model

@@ -12,7 +12,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.sparse import coo_array, csr_array
 
-from lagdual_backends.problem import Array, Request, Term, term_values
+from lagdual_backends.problem import Array, Request, Term, TermMatrix
 
 from ..structure.layout import Layout
 
@@ -52,6 +52,7 @@ class Coupling:
         self.priced = [np.flatnonzero(np.diff(linear.indptr)) for linear in self._linear]
         """Each block's columns whose price depends on the multipliers."""
         self._block_terms: list[list[tuple[Term, float, int]]] = [[] for _ in parts]
+        self._term_matrices: dict[int, TermMatrix] = {}
         self.terms: list[dict[Term, int]] = [{} for _ in layout.edges]
         """Each edge's terms, over the program's columns, with their multiplier."""
         self.size = len(self.slope)
@@ -81,6 +82,7 @@ class Coupling:
             local = self._layout.parts[i].local(np.array(columns)).tolist()
             own = tuple(zip(local, values, strict=True))
             self._block_terms[i].append((own, factor, self.size))
+            self._term_matrices.pop(i, None)
             ends.append((i, own, factor))
         self.terms[e][term] = self.size
         self.size += 1
@@ -97,11 +99,11 @@ class Coupling:
     def slopes(self, i: int, points: Array, rays: bool = False) -> Array:
         """How the cost of each point changes with block ``i``'s multipliers."""
         linear = (self._features[i] @ points.T).T
-        terms = [
-            (not rays) * factor * term_values(term, points)
-            for term, factor, _ in self._block_terms[i]
-        ]
-        return np.column_stack([linear, *terms])
+        terms = self._block_terms[i]
+        if i not in self._term_matrices:
+            self._term_matrices[i] = TermMatrix([term for term, _, _ in terms], points.shape[1])
+        factors = np.array([(not rays) * factor for _, factor, _ in terms])
+        return np.hstack([linear, self._term_matrices[i].at(points) * factors])
 
     def row_multipliers(self, y: Array) -> dict[int, float]:
         """One signed multiplier for each linking row."""

@@ -16,6 +16,7 @@ from . import whole
 from .ascent import Ascent
 from .dual import Dual, Run, Search, Step
 from .stage import Stage
+from .terms import TermSearch
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,8 @@ class SDA(Dual):
     update: bool = False
 
     def _plan(self, layout: Layout, plain: bool) -> str:
-        if not layout.two_stage:
-            why = "different pairs of blocks share different variables"
-            why = layout.obstacle or (why if layout.edges else "these blocks share nothing")
+        if layout.obstacle or (layout.edges and not layout.two_stage):
+            why = layout.obstacle or "different pairs of blocks share different variables"
             fits = "The M dual (m2)" if layout.width else "The classical dual"
             raise InputError(
                 f"SDA needs blocks that share one binary first stage and nothing else, but {why}. "
@@ -39,12 +39,14 @@ class SDA(Dual):
         return f"SDA, with {'updated' if self.update else 'zero'} multipliers"
 
     def _start(self, run: Run) -> Search:
-        return _Search(run, self.update)
+        name = "sda-updated" if self.update else "sda"
+        # Blocks that share nothing have no vertices, and their first solve settles them.
+        return _Search(run, name, self.update) if run.layout.edges else TermSearch(run, name)
 
 
 class _Search:
-    def __init__(self, run: Run, update: bool) -> None:
-        self.name = "sda-updated" if update else "sda"
+    def __init__(self, run: Run, name: str, update: bool) -> None:
+        self.name = name
         self._run = run
         self._update = update
         self._stage = Stage(run)

@@ -22,7 +22,6 @@ from .oracle import Oracle
 _STALL = 0.1
 """A level has stalled when a step hopes for less than this share of the gap."""
 _STRONG, _ANY = 0.05, 1e-6
-_PER_EDGE = 3
 
 
 class TermSearch:
@@ -89,7 +88,7 @@ class TermSearch:
                 (e, term)
                 for e, (edge, held) in enumerate(zip(edges, ascent.coupling.terms, strict=True))
                 if edge is not None
-                for term in family.violated(edge, held, least, _PER_EDGE, least == _ANY)
+                for term in family.violated(edge, held, least, _at_once(edge), least == _ANY)
             ]
             if found:
                 ascent.add_terms(found, family.scale)
@@ -148,6 +147,11 @@ class TermSearch:
                     ascent.y[-1] = price / family.scale
                     owed[edge.parent][term] = owed[edge.parent].get(term, 0.0) + price
         return True
+
+
+def _at_once(edge: Disagreement) -> int:
+    """How many terms to add in one go: more where the two ends disagree in more ways."""
+    return min(max(3, len(edge.mass) // 4), 25)
 
 
 def _within(term: Term, columns: set[int]) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from math import inf
 from typing import NamedTuple
 
@@ -14,6 +15,10 @@ from lagdual_backends.problem import Array
 
 from ..clock import Clock
 from .cuts import CutModel
+from .dense import DenseProgram, one_thread
+
+_DENSE = 1000
+"""Non-zeros a block from which dense linear algebra is the faster."""
 
 
 class Solution(NamedTuple):
@@ -66,22 +71,16 @@ class Master:
         if level is not None and level > -inf:
             matrix = vstack([matrix, csc_array(-rise[None])], format="csc")
             sides = np.append(sides, -level / model.unit)
-        solver = clarabel.DefaultSolver(
-            diags_array(np.append(np.full(size, stiffness), np.zeros(blocks))).tocsc(),
-            -rise if level is None else np.zeros(size + blocks),
-            matrix,
-            sides,
-            [clarabel.NonnegativeConeT(len(sides))],
-            _settings(),
-        )
-        solver.set_termination_callback(lambda info: self._clock.stopped)
-        found = solver.solve()
-        x, z = np.array(found.x), np.array(found.z)
-        status = str(found.status)
-        if "Infeasible" in status or self._clock.stopped or not np.isfinite(x).all():
+        curvature = np.append(np.full(size, stiffness), np.zeros(blocks))
+        found = None
+        if level is None and matrix.nnz > _DENSE * blocks and sum(map(len, members)) == len(sides):
+            with suppress(np.linalg.LinAlgError), one_thread():
+                program = DenseProgram(matrix.tocsr(), np.cumsum([0, *map(len, members)]).tolist())
+                found = program.solve(curvature, rise, sides, lambda: self._clock.stopped)
+        found = found or self._clarabel(curvature, rise * (level is None), matrix, sides)
+        if found is None:
             return None
-        if "Solved" not in status and max(found.r_prim, found.r_dual) > 1e-4:
-            return None
+        x, z = found
         self._predicted = float(rise @ x) * model.unit
 
         weights, row = [], 0
@@ -93,6 +92,23 @@ class Master:
                 w /= total
             weights.append(w)
         return model.admissible(centre + scale * x[:size]), weights
+
+    def _clarabel(
+        self, curvature: Array, rise: Array, matrix: csc_array, sides: Array
+    ) -> tuple[Array, Array] | None:
+        if self._clock.stopped:
+            return None
+        cones = [clarabel.NonnegativeConeT(len(sides))]
+        quadratic = diags_array(curvature).tocsc()
+        solver = clarabel.DefaultSolver(quadratic, -rise, matrix, sides, cones, _settings())
+        solver.set_termination_callback(lambda info: self._clock.stopped)
+        found = solver.solve()
+        x, status = np.array(found.x), str(found.status)
+        if "Infeasible" in status or self._clock.stopped or not np.isfinite(x).all():
+            return None
+        if "Solved" not in status and max(found.r_prim, found.r_dual) > 1e-4:
+            return None
+        return x, np.array(found.z)
 
     def _constraints(self) -> tuple[csc_array, Array, Array, list[Array]]:
         """Rows ``matrix @ (u, θ) <= sides``, the model's slope, and each block's cuts in them.

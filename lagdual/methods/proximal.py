@@ -11,6 +11,7 @@ from .method import FAR, Method, Proposal
 _SERIOUS = 0.05
 """The share of the predicted gain that moves the centre."""
 _FIRST_REACH = 0.1
+_REACH_FOR_NEW_TERMS = 4.0
 _GOOD, _LONGER = 0.5, 2.0
 """A step that gains this share of its prediction makes the reach this much longer."""
 _BAD, _SHORTER = -1.0, 0.7
@@ -33,9 +34,12 @@ class Proximal(Method):
         if ratio >= _GOOD:
             self._reach = min(_LONGER * self._reach, 100 * FAR)
         elif ratio < _BAD:
-            self._reach = max(_SHORTER * self._reach, 1e-4)
+            self._reach = max(self._reach * (_SHORTER if ratio > 5 * _BAD else _SHORTER**3), 1e-4)
 
     def propose(self, tolerance: float, ceiling: float) -> Proposal | None:
+        if len(self.centre) < len(self.model.slope):
+            # The reach grew as the old model became exact. Along new terms it is not.
+            self._reach = min(self._reach, _REACH_FOR_NEW_TERMS)
         master = self.master()
         step = master.proximal(self._reach) or master.proximal(self._reach / 10)
         if step is None:

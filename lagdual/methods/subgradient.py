@@ -12,7 +12,7 @@ from .method import Method, Proposal
 
 _PATIENCE = 5
 """Steps without progress before the target is halved."""
-_STEPS_BETWEEN_CHECKS = 50
+_STEPS_BETWEEN_CHECKS = 20
 
 
 class Subgradient(Method):
@@ -23,9 +23,9 @@ class Subgradient(Method):
         self._misses = self._steps = 0
 
     def observe(self, y: Array) -> None:
-        self._y = y
-        self._steps += 1
         super().observe(y)
+        self._y = y if self._steps else self.centre  # a check's far step may have gone astray
+        self._steps += 1
         self._misses = 0 if self.centre is y else self._misses + 1
         if self.centre is y:
             self._aim *= 1.5

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections import deque
+from collections.abc import Callable
+
 import numpy as np
 
 from lagdual_backends.problem import Array
@@ -12,90 +15,121 @@ from ..workers.solvers import Solvers
 from .completion import Completion
 from .incumbent import Incumbent
 from .mix import Mix
+from .outward import pass_outward
 from .tree_search import best_agreeing
 
-_SHARE = 0.2
+Way = Callable[[Mix, float], None]
+
+_SHARE = 0.15
 """Of a run's time."""
+_ELITE = 30
+_LAST_TRIES = 12
+"""Once the dual is solved, the search ends after this many tries in a row have found nothing."""
 
 
 class Heuristics:
     def __init__(self, layout: Layout, incumbent: Incumbent, pool: Pool, solvers: Solvers) -> None:
-        self._layout, self._incumbent, self._clock = layout, incumbent, pool.clock
+        self._layout, self._incumbent, self._pool = layout, incumbent, pool
         self._completion = Completion(layout.program, pool, solvers)
         self._random = np.random.default_rng(0)
-        self._spent = 0.0
-        self._turn = 0
-        self._began = pool.clock.elapsed
-        problem = layout.program.problem
-        self._decisions = problem.integer & (layout.holders > 0)
+        self._began, self._spent = pool.clock.elapsed, 0.0
+        self._elite: deque[Array] = deque(maxlen=_ELITE)
+        """Recent solutions. Worse as a whole, one may still be the best along some stretch."""
+        self._decisions = layout.program.problem.integer & (layout.holders > 0)
+        ways: list[Way] = [self._fix_agreed]
+        ways += [self._free_disputed_blocks, self._outward] if layout.edges else []
+        ways += [self._fix_near, self._free_some_blocks] if layout.obstacle else []
+        self._debts = dict.fromkeys(ways, 0.0)
+        """Seconds that each way has used, discounted whenever it succeeds."""
 
     def combine(self, mix: Mix) -> None:
         """The cheap way, which needs no solver."""
-        if points := best_agreeing(self._layout, mix, self._incumbent.x):
+        best = self._incumbent.x
+        solutions = [*self._elite] if best is None else [*self._elite, best]
+        if points := best_agreeing(self._layout, mix, solutions):
             self._incumbent.offer_points(points)
 
-    def search(self, mix: Mix, last_chance: bool) -> None:
-        """Fix and solve, as far as this run's share of time allows."""
-        clock = self._clock
+    def search(self, mix: Mix, done: Callable[[], bool], last_chance: bool) -> None:
+        """Fix and solve until ``done``, as far as this run's share of time allows."""
+        clock, misses = self._pool.clock, 0
         if not all(len(points) for points in mix.points):
             return
-        began, ran = clock.elapsed, clock.elapsed - self._began
-        ways = [self._fix_agreed, self._fix_shared, self._fix_agreed_shared, self._fix_neighbours]
-        if last_chance:
-            for way in ways:
-                way(mix, min(max(ran / 2, 2.0), clock.remaining / 3))
-        elif self._spent <= _SHARE * ran:
-            ways[self._turn % len(ways)](mix, min(max(ran / 10, 0.3), clock.remaining / 3))
-            self._turn += 1
-        self._spent += clock.elapsed - began
+        ran = clock.elapsed - self._began
+        allowed = self._spent + max(ran, 5.0) if last_chance else _SHARE * ran
+        while not (done() or clock.stopped) and self._spent <= allowed:
+            way = min(self._debts, key=self._debts.__getitem__)
+            began, before = clock.elapsed, self._incumbent.value
+            way(mix, min(max(ran / 10, 1.0 if last_chance else 0.3), clock.remaining / 3))
+            self.combine(mix)
+            self._spent += clock.elapsed - began
+            self._debts[way] += max(clock.elapsed - began, 0.01)
+            improved = self._incumbent.value < before
+            self._debts[way] *= 0.7 if improved else 1
+            misses = 0 if improved else misses + 1
+            if misses >= (_LAST_TRIES if last_chance else len(self._debts)):
+                return
 
     def _fix_agreed(self, mix: Mix, seconds: float) -> None:
         """Fix the integer variables that the weighted points agree on."""
         least, _, most = mix.spread(self._layout)
         self._try(least, self._decisions & (least == most), seconds)
 
-    def _fix_agreed_shared(self, mix: Mix, seconds: float) -> None:
-        """As above, but let a block with an open shared variable choose all its own again."""
+    def _free_disputed_blocks(self, mix: Mix, seconds: float) -> None:
+        """As above, but a block with an open shared variable chooses all its own again."""
         layout = self._layout
         least, _, most = mix.spread(layout)
         fixed = self._decisions & (least == most)
-        if (x := self._incumbent.x) is not None and len(layout.links):
-            fixed &= least == x
         disputed = (layout.holders > 1) & (least != most)
         for part in layout.parts:
             if disputed[part.columns].any():
                 fixed[part.columns[layout.holders[part.columns] == 1]] = False
         self._try(least, fixed, seconds)
 
-    def _fix_shared(self, mix: Mix, seconds: float) -> None:
-        """Draw one point a block, pass the shared values outward, and solve each block for them."""
+    def _outward(self, mix: Mix, seconds: float) -> None:
+        """Pass a choice outward. Then decide some edges anew, with the edges around them fixed."""
         layout = self._layout
-        if not layout.edges:
+        x = pass_outward(layout, mix, self._pool, self._random, seconds)
+        if x is None or not self._keep(x) or layout.shape == "star":
             return
-        x, known = np.zeros(len(layout.alias)), np.zeros(len(layout.alias), dtype=bool)
-        children = [edge.child for edge in layout.edges]
-        for i in [*np.setdiff1d(np.arange(len(layout.parts)), children), *children]:
-            at, points = layout.parts[i].columns, mix.points[i]
-            distance = np.abs(points - x[at])[:, known[at]].sum(axis=1)
-            appeal = (mix.weights[i] + 1e-9) * self._random.uniform(0.3, 1, len(points))
-            point = points[np.argmax(np.where(distance <= distance.min() + 1e-9, appeal, -1))]
-            x[at], known[at] = np.where(known[at], x[at], point), True
-        self._try(x, layout.holders > 1, seconds)
+        for turn in self._random.permutation(2):
+            fixed, depth = np.zeros(len(x), dtype=bool), dict.fromkeys(range(len(layout.parts)), 0)
+            for edge in layout.edges:
+                depth[edge.child] = depth[edge.parent] + 1
+                fixed[edge.columns] |= depth[edge.child] % 2 == turn
+            if (better := self._try(x, fixed, seconds, start=x)) is not None:
+                x = better
 
-    def _fix_neighbours(self, mix: Mix, seconds: float) -> None:
-        """Keep the incumbent where the mean of the points is close to it, and at random beyond."""
+    def _fix_near(self, mix: Mix, seconds: float) -> None:
+        """Keep the incumbent, or a rounding, where the mean of the points is close to it."""
         _, mean, _ = mix.spread(self._layout)
-        if (x := self._incumbent.x) is None:
-            x = np.round(mean)
-        keep = np.abs(mean - x) < self._random.uniform(0, 0.5, len(x))
-        self._try(x, self._decisions & keep & (self._random.random(len(x)) < 0.9), seconds)
+        x = np.round(mean) if self._incumbent.x is None else self._incumbent.x
+        near = np.abs(mean - x) < self._random.uniform(0, 0.5, len(x))
+        self._try(x, self._decisions & near & (self._random.random(len(x)) < 0.9), seconds)
 
-    def _try(self, x: Array, fixed: Array, seconds: float) -> None:
-        free = ~fixed & (self._layout.holders > 0)
-        x = np.where(fixed, x, 0.0)
-        if (found := self._completion.complete(x, free, seconds, self._incumbent.x)) is None:
+    def _free_some_blocks(self, mix: Mix, seconds: float) -> None:
+        """Keep the incumbent outside a few blocks. Without one, fix the shared variables' means."""
+        layout, x = self._layout, self._incumbent.x
+        if x is None:
+            _, mean, _ = mix.spread(layout)
+            self._try(np.where(self._decisions, np.round(mean), mean), layout.holders > 1, seconds)
             return
-        if not self._incumbent.offer(found) and not self._layout.program.fault(found):
-            # Worse as a whole, it may still be better along some stretch of the tree.
-            points = [found[part.columns][None] for part in self._layout.parts]
-            self.combine(Mix(points, [np.ones(1)] * len(points)))
+        count = len(layout.parts)
+        chosen = np.argsort(self._random.random(count))[: self._random.integers(2, 4 + count // 3)]
+        fixed = self._decisions.copy()
+        for i in chosen:
+            fixed[layout.parts[i].columns] = False
+        self._try(x, fixed, seconds)
+
+    def _try(
+        self, x: Array, fixed: Array, seconds: float, start: Array | None = None
+    ) -> Array | None:
+        free = ~fixed & (self._layout.holders > 0)
+        start = self._incumbent.x if start is None else start
+        found = self._completion.complete(np.where(fixed, x, 0.0), free, seconds, start)
+        return found if found is not None and self._keep(found) else None
+
+    def _keep(self, x: Array) -> bool:
+        if not self._incumbent.offer(x) and self._layout.program.fault(x):
+            return False
+        self._elite.append(x)
+        return True

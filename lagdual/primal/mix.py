@@ -8,7 +8,7 @@ from math import inf
 
 import numpy as np
 
-from lagdual_backends.problem import Array
+from lagdual_backends.problem import Array, Request
 
 from ..structure.layout import Layout
 
@@ -18,6 +18,8 @@ class Mix:
     points: Sequence[Array]
     weights: Sequence[Array]
     """For each block, a distribution over its points."""
+    prices: Sequence[Request]
+    """Each block's objective at the dual's latest multipliers."""
 
     def spread(self, layout: Layout, floor: float = 1e-3) -> tuple[Array, Array, Array]:
         """Each column's least, mean and greatest value among the points of some weight."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import inf
 
 import numpy as np
@@ -12,13 +13,12 @@ from ..structure.layout import Layout
 from .mix import Mix
 
 
-def best_agreeing(layout: Layout, mix: Mix, incumbent: Array | None) -> list[Array] | None:
-    """One point for each block. The incumbent's own take part, so any stretch of it can change."""
-    parts, points = layout.parts, list(mix.points)
-    if incumbent is not None:
-        points = [
-            np.vstack([p, incumbent[part.columns]]) for p, part in zip(points, parts, strict=True)
-        ]
+def best_agreeing(layout: Layout, mix: Mix, solutions: Sequence[Array]) -> list[Array] | None:
+    """One point for each block. Those of ``solutions`` take part, so stretches can be swapped."""
+    parts, whole = layout.parts, np.array(solutions).reshape(-1, len(layout.alias))
+    points = [
+        np.vstack([p, whole[:, part.columns]]) for p, part in zip(mix.points, parts, strict=True)
+    ]
     if not all(len(p) for p in points):
         return None
     cost = [p @ part.cost for p, part in zip(points, parts, strict=True)]

@@ -66,7 +66,7 @@ class Solvers:
         return Job(name, self._in_front(backend), problem)
 
     def _in_front(self, backend: Backend) -> Backend:
-        return compiled.Compiled(backend) if self.compiled else backend
+        return compiled.Compiled(backend, patience=0.2) if self.compiled else backend
 
     def _choose(self, backend: str | Backend | None, options: Mapping[str, Any] | None) -> Backend:
         if backend is None:

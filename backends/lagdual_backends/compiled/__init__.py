@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
+from time import monotonic
 from typing import Protocol
-
-import numpy as np
 
 from ..interface import Backend, Session
 from ..problem import Answer, Problem, Request
@@ -32,26 +31,39 @@ class Compiled(Backend):
     """Compiled solvers in front of ``fallback``, which takes everything else."""
 
     fallback: Backend
+    patience: float = 0.0
+    """Seconds for which a process tries ``fallback`` first. Easy models then never wait for numba,
+    which takes half a second to load and several to compile for the first time."""
     name = "compiled"
 
     def load(self, problem: Problem) -> Session:
         packing = as_packing(problem)
         session = self.fallback.load(problem)
-        return session if packing is None else _Session(packing, session)
+        return session if packing is None else _Session(packing, session, self.patience)
 
 
 class _Session:
-    def __init__(self, packing: Packing, fallback: Session) -> None:
+    _waited = 0.0  # by all sessions of this process
+
+    def __init__(self, packing: Packing, fallback: Session, patience: float) -> None:
         self._packing = packing
         self._fallback = fallback
+        self._patience = patience
         self._kernel: Kernel | None = None
 
     def solve(self, request: Request) -> Answer:
-        answer = None
-        if not request.relax and np.isfinite(request.cost).all():
-            self._kernel = self._kernel or _choose(self._packing)
-            answer = self._kernel.solve(request)
-        return answer or self._fallback.solve(request)
+        if request.relax:
+            return self._fallback.solve(request)
+        if (left := self._patience - _Session._waited) > 0:
+            began = monotonic()
+            answer = self._fallback.solve(
+                replace(request, time_limit=min(request.time_limit, left))
+            )
+            _Session._waited += monotonic() - began
+            if answer.status != "stopped" or request.time_limit <= left:
+                return answer
+        self._kernel = self._kernel or _choose(self._packing)
+        return self._kernel.solve(request) or self._fallback.solve(request)
 
 
 def _choose(packing: Packing) -> Kernel:

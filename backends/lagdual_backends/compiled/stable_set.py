@@ -15,6 +15,7 @@ from numba import njit
 from ..problem import Answer, Array, Request
 from .bits import ONE, ZERO, lowest, pack, unpack
 from .packing import Packing
+from .tabu import tabu_search
 
 _KEPT = 12
 """How many of the best sets met are returned."""
@@ -45,6 +46,8 @@ class StableSet:
                 literals[value, t, j] = True
         term_gains = np.array(list(gains.values()), dtype=float)
         free = ~taken & ~barred
+        if request.quick and free.all() and not literals[0].any() and not request.excluded:
+            return self._quickly(request, literals[1], term_gains)
         order = _order(
             self._conflicts, -request.cost, free, np.maximum(term_gains, 0) @ literals[1]
         )
@@ -74,6 +77,13 @@ class StableSet:
             "optimal" if finished and bound < request.cutoff else "stopped", bound, points
         )
 
+    def _quickly(self, request: Request, members: Array, term_gains: Array) -> Answer:
+        start = self._usable(request, *np.zeros((2, len(request.cost)), dtype=bool))
+        start = np.zeros(len(request.cost)) if start is None else start
+        lists = [_lists(table) for table in (self._conflicts, members, members.T)]
+        points = tabu_search(*lists, -request.cost, term_gains, start, _KEPT)
+        return Answer("stopped", -inf, list(points))
+
     def _usable(self, request: Request, taken: Array, barred: Array) -> Array | None:
         """The start, if it is feasible for this request."""
         if request.start is None:
@@ -84,6 +94,10 @@ class StableSet:
         if any(all(x[j] == value for j, value in term) for term in request.excluded):
             return None
         return x.astype(float)
+
+
+def _lists(table: Array) -> tuple[Array, Array]:
+    return np.append(0, np.cumsum(table.sum(axis=1))), np.nonzero(table)[1].copy()
 
 
 class _Search:
@@ -149,7 +163,7 @@ class _Search:
 
 @njit(cache=True, nogil=True)
 def _order(conflicts: Array, gain: Array, free: Array, bonus: Array) -> Array:
-    """Put last, to be branched on first, the vertices whose choice removes the most."""
+    """Put last, to be branched on first, the vertices whose choice settles the most gain."""
     n = len(gain)
     weight = np.zeros(n)
     score = np.zeros(n)
@@ -157,7 +171,7 @@ def _order(conflicts: Array, gain: Array, free: Array, bonus: Array) -> Array:
         if free[v]:
             weight[v] = max(gain[v], 0.0)
     for v in range(n):
-        score[v] = bonus[v] * BONUS + SELF * weight[v]
+        score[v] = 3 * bonus[v] + 5 * weight[v]
         for u in range(n):
             if conflicts[v, u]:
                 score[v] += weight[u]
@@ -173,10 +187,6 @@ def _order(conflicts: Array, gain: Array, free: Array, bonus: Array) -> Array:
             if conflicts[pick, u]:
                 score[u] -= weight[pick]
     return order
-
-
-BONUS = 1.0
-SELF = 0.0
 
 
 @njit(cache=True, nogil=True)
