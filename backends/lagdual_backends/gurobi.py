@@ -16,6 +16,7 @@ from .problem import Answer, Array, Problem, Request, Status
 
 _ALWAYS = {"Threads": 1, "MIPGap": 0.0, "MIPGapAbs": 1e-9, "IntFeasTol": 1e-6}
 _SMALL = {"Cuts": 0, "Heuristics": 0.0}
+_SET_BY_REQUESTS = ("cutoff", "timelimit")
 _SMALL_COLUMNS = 1000
 
 # Keyed by the codes of GRB.Status.
@@ -79,6 +80,8 @@ def _configure(model: Any, options: Mapping[str, Any]) -> None:
     for name, value in options.items():
         try:
             known = model.getParamInfo(name)
+            if name.lower().replace("_", "") in _SET_BY_REQUESTS:
+                raise UnavailableError(f"the Gurobi option {name} is set anew for each solve")
             model.setParam(name, known[1](value))
         except (TypeError, ValueError):
             raise UnavailableError(f"Gurobi does not accept the option {name}={value}") from None

@@ -37,6 +37,7 @@ _SMALL = {
     "mip_pscost_minreliable": 0,
     "mip_pool_soft_limit": 1,
 }
+_SET_BY_REQUESTS = ("objective_bound", "solve_relaxation", "time_limit")
 _SMALL_COLUMNS = 1000
 _NO_PRESOLVE_COLUMNS = 250
 
@@ -95,6 +96,8 @@ def _configured(options: Mapping[str, Any], tuning: Mapping[str, Any] | None = N
     for name, value in {**_ALWAYS, **(tuning or {})}.items():
         highs.setOptionValue(name, value)
     for name, value in options.items():
+        if name in _SET_BY_REQUESTS:
+            raise UnavailableError(f"the HiGHS option {name} is set anew for each solve")
         # As text, HiGHS parses a value into the option's own type.
         if highs.setOptionValue(name, str(value)) != highspy.HighsStatus.kOk:
             raise UnavailableError(f"HiGHS does not accept the option {name}={value}")

@@ -89,9 +89,11 @@ class MipSession:
         if answer.status == "infeasible":
             return INFEASIBLE if plain.cutoff == inf else Answer("stopped", request.cutoff)
         bound = min(answer.bound, plain.cutoff)
-        if answer.status == "stopped":
+        # HiGHS also says "optimal" of a point above the cutoff, which need not be the best.
+        status = "stopped" if answer.bound > plain.cutoff else answer.status
+        if status == "stopped":
             bound = max(bound, box_minimum(plain.cost, lower, upper))
-        return self._restore(replace(answer, bound=bound), scale, request.relax)
+        return self._restore(replace(answer, status=status, bound=bound), scale, request.relax)
 
     def _run(self, request: Request, lower: Array, upper: Array) -> Answer:
         plain = self._plain
@@ -115,7 +117,9 @@ class MipSession:
         if ray is not None:
             return Answer("unbounded", -inf, feasible.points, ray)
         if request.cutoff < inf:  # the solver may have meant that nothing lies below the cutoff
-            return self._run(replace(request, cutoff=inf), lower, upper)
+            answer = self._run(replace(request, cutoff=inf), lower, upper)
+            if answer.status in ("optimal", "stopped"):
+                return answer
         raise BackendError(f"{self._backend.name} calls a problem unbounded that has no ray")
 
     def _restore(self, answer: Answer, scale: float, relaxed: bool) -> Answer:

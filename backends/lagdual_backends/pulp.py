@@ -1,11 +1,12 @@
-"""Any solver that PuLP drives.
+"""Solvers that PuLP drives.
 
 PuLP has no dependable way to read a proven bound, so only a solve that ends optimal at zero gap
-counts as one.
+counts as one. A solver or an option under which "optimal" may mean less than that is refused.
 """
 
 from __future__ import annotations
 
+import ast
 import inspect
 import warnings
 from collections.abc import Mapping
@@ -18,20 +19,52 @@ import pulp
 
 from .interface import BackendError, UnavailableError
 from .mip import MipBackend
-from .problem import Answer, Array, Problem, Request, Status
+from .problem import Answer, Array, Problem, Request
 
+# The solvers whose gap is zero, by default or through PuLP, and how to install each. For the
+# others, PuLP has no gap to set, or drops a zero as if it were unset.
+_SOLVERS = {
+    "PULP_CBC_CMD": "it comes with PuLP 3; with PuLP 4, use pulp:COIN_CMD",
+    "COIN_CMD": "install CBC and put `cbc` on the PATH",
+    "HiGHS": "run `pip install highspy`",
+    "HiGHS_CMD": "install HiGHS and put `highs` on the PATH",
+    "SCIP_PY": "run `pip install pyscipopt`",
+    "SCIP_CMD": "install SCIP and put `scip` on the PATH",
+    "CPLEX_CMD": "install CPLEX and put `cplex` on the PATH",
+    "CPLEX_PY": "run `pip install cplex`",
+    "GLPK_CMD": "install GLPK and put `glpsol` on the PATH",
+}
 _EXACT = {"gapRel": 0.0, "gapAbs": 0.0, "threads": 1}
+_HARMLESS = (
+    "cuts",
+    "keepFiles",
+    "logPath",
+    "msg",
+    "path",
+    "presolve",
+    "randomSeed",
+    "strong",
+    "threads",
+)
 # The codes of PuLP 3's LpStatus and of PuLP 4's LpSolveStatus agree on these.
-_STATUS: dict[int, Status] = {1: "optimal", -1: "infeasible", -2: "unbounded", -3: "unbounded"}
+_OPTIMAL, _NOT_SOLVED, _INFEASIBLE, _UNBOUNDED, _UNDEFINED = 1, 0, -1, -2, -3
+_STOPPED = -11  # PuLP 4 only
 
 
 def available() -> list[str]:
-    """The PuLP solvers that are installed."""
+    """The PuLP solvers that are installed, and can prove a bound."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        # Asking for Gurobi prints its licence banner, and we have an adapter of our own.
-        names = [name for name in pulp.listSolvers() if not name.startswith("GUROBI")]
+        names = [name for name in pulp.listSolvers() if name in _SOLVERS]
         return [name for name in names if pulp.getSolver(name, msg=False).available()]
+
+
+def _parsed(value: Any) -> Any:
+    """The command line gives text, and PuLP would take the text "False" as true."""
+    try:
+        return ast.literal_eval(value) if isinstance(value, str) else value
+    except (ValueError, SyntaxError):
+        return value
 
 
 def add_variable(problem: Any, name: str, lower: float, upper: float, integer: bool) -> Any:
@@ -45,27 +78,36 @@ class Pulp(MipBackend):
     gives_duals = False
 
     def __init__(self, solver: str, options: Mapping[str, Any] | None = None) -> None:
-        super().__init__(options)
-        known = {name.lower(): name for name in pulp.listSolvers()}
+        super().__init__({name: _parsed(value) for name, value in (options or {}).items()})
+        known = {name.lower(): name for name in (*pulp.listSolvers(), *_SOLVERS)}
         self.solver = known.get(solver.lower(), solver)
         self.name = f"pulp:{self.solver}"
 
     def check(self, rows: int = 1, columns: int = 1) -> None:
-        if self.solver not in pulp.listSolvers():
-            raise UnavailableError(f"PuLP knows no solver named {self.solver!r}")
-        if not self.make(inf).available():
+        if self.solver not in _SOLVERS:
+            if self.solver not in pulp.listSolvers():
+                raise UnavailableError(f"PuLP knows no solver named {self.solver!r}")
             raise UnavailableError(
-                f"PuLP cannot find {self.solver}: install the solver, or its Python package"
+                f"{self.name} cannot prove bounds: through PuLP, it may call a solution optimal "
+                "while a gap remains"
             )
+        for name, value in self.options.items():
+            if name not in _HARMLESS and (name, value) not in (("gapRel", 0), ("gapAbs", 0)):
+                raise UnavailableError(
+                    f"{self.name} does not accept the option {name}={value}: only a complete "
+                    f"solve proves a bound through PuLP, so it takes only {', '.join(_HARMLESS)}"
+                )
+        if self.solver not in pulp.listSolvers() or not self.make(inf).available():
+            raise UnavailableError(f"PuLP cannot find {self.solver}: {_SOLVERS[self.solver]}")
 
     def make(self, seconds: float) -> Any:
         """The PuLP solver object for one solve."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)
-            kind = type(pulp.getSolver(self.solver, msg=False))
+            kind = getattr(pulp, self.solver)
             accepted = inspect.signature(kind.__init__).parameters
             settings: dict[str, Any] = {k: v for k, v in _EXACT.items() if k in accepted}
-            if isfinite(seconds) and "timeLimit" in accepted:
+            if isfinite(seconds):
                 settings["timeLimit"] = max(ceil(seconds), 1)  # some solvers take whole seconds
             try:
                 return kind(**{"msg": False, **settings, **self.options})
@@ -73,6 +115,7 @@ class Pulp(MipBackend):
                 raise UnavailableError(f"{self.name} refuses its options: {error}") from None
 
     def open(self, problem: Problem) -> _Solver:
+        self.check()
         return _Solver(self, problem)
 
 
@@ -80,6 +123,10 @@ class _Solver:
     def __init__(self, backend: Pulp, problem: Problem) -> None:
         self._backend = backend
         self._problem = problem
+        self._build()
+
+    def _build(self) -> None:
+        problem = self._problem
         self._lp = lp = pulp.LpProblem("block", pulp.LpMinimize)
         columns = zip(problem.lower, problem.upper, problem.integer, strict=True)
         self._x = [add_variable(lp, f"x{j}", *column) for j, column in enumerate(columns)]
@@ -105,20 +152,30 @@ class _Solver:
         if self._broken:
             return Answer("infeasible", inf)
         began = monotonic()
-        status = self._optimise(request.cost, lower, upper, request.time_limit)
+        code = self._optimise(request.cost, lower, upper, request.time_limit)
+        # Out of time, PuLP 3 says "optimal" of GLPK's incumbent, and CBC may say "infeasible".
+        # The margin is for solvers that stop just short of their limit.
+        late = monotonic() - began >= 0.9 * max(request.time_limit, 1)
         # A column with no cost and no row never reaches the solver, and has no value.
         found = np.array([x.varValue for x in self._x], dtype=float)
         point = np.where(np.isnan(found), np.clip(0, lower, upper), found)
-        if status == "optimal":
-            return Answer(status, float(request.cost @ point), [point])
-        if status == "stopped" or monotonic() - began >= max(request.time_limit, 1):
+        if not request.cost.any():
+            self._build()  # PuLP 3 leaves a dummy column behind, which spoils the next MPS file
+        if code == _OPTIMAL and not late:
+            if request.cost[np.isnan(found)].any():
+                raise BackendError(f"{self._backend.name} says optimal, but gives no solution")
+            return Answer("optimal", float(request.cost @ point), [point])
+        if late or code not in (_NOT_SOLVED, _INFEASIBLE, _UNBOUNDED, _UNDEFINED):
             inside = (lower - 1e-6 <= point).all() and (point <= upper + 1e-6).all()
             feasible = inside and self._problem.violation(point) is None
             return Answer("stopped", -inf, [point] if feasible else [])
-        # Several of PuLP's interfaces say "infeasible" for "infeasible or unbounded".
+        # Each of these four codes stands for "infeasible or unbounded" in some interface. The
+        # session then asks again at zero cost, where only a plain "infeasible" is a proof.
+        if code != _INFEASIBLE and not request.cost.any():
+            raise BackendError(f"{self._backend.name} cannot tell whether a problem is feasible")
         return Answer("unbounded", -inf)
 
-    def _optimise(self, cost: Array, lower: Array, upper: Array, seconds: float) -> Status:
+    def _optimise(self, cost: Array, lower: Array, upper: Array, seconds: float) -> int:
         lp = self._lp
         for x, low, high in zip(self._x, lower, upper, strict=True):
             x.lowBound = float(low) if isfinite(low) else None
@@ -129,8 +186,6 @@ class _Solver:
             outcome = lp.solve(self._backend.make(seconds))
         except pulp.PulpSolverError as error:
             raise BackendError(f"{self._backend.name} failed: {error}") from None
-        status = _STATUS.get(int(getattr(outcome, "status", outcome)), "stopped")
+        code = int(getattr(outcome, "status", outcome))
         # PuLP 3 also says "optimal" of a solve that hit its limit with a solution in hand.
-        if status == "optimal" and getattr(lp, "sol_status", 1) != 1:
-            return "stopped"
-        return status
+        return _STOPPED if code == _OPTIMAL and getattr(lp, "sol_status", 1) != 1 else code

@@ -31,7 +31,7 @@ def installed() -> list[str]:
         "highs",
         *(["gurobi"] if find_spec("gurobipy") else []),
         *(f"pulp:{name}" for name in available()),
-        *entry_points(group=ENTRY_POINTS).names,
+        *sorted(entry_points(group=ENTRY_POINTS).names),
     ]
 
 
@@ -48,6 +48,6 @@ def _make(name: str, options: dict[str, Any]) -> Backend:
     for entry in entry_points(group=ENTRY_POINTS, name=name):
         try:
             return entry.load()(options)
-        except ImportError as error:
+        except (ImportError, AttributeError) as error:
             raise UnavailableError(f"the backend {name!r} cannot be loaded: {error}") from None
     raise UnavailableError(f"there is no backend named {name!r}")
