@@ -164,11 +164,8 @@ def _show(outcome: Any, as_json: bool, err: bool = False) -> None:
 
 
 def _exit(code: int) -> None:
-    lanes = sys.modules.get("lagdual.workers.lanes")
-    if lanes and lanes.threads_left_behind():  # a solver that overran must not hold up the exit
-        sys.stdout.flush()
-        sys.stderr.flush()
-        os._exit(code)
+    if lanes := sys.modules.get("lagdual.workers.lanes"):
+        lanes.exit_if_threads_remain(code)
     sys.exit(code)
 
 

@@ -101,7 +101,7 @@ def solve(
 
 def _iterate(search: Search, run: Run, limits: Limits, recorder: Recorder) -> Status:
     standing, clock = run.standing, run.clock
-    heuristics = Heuristics(run.layout, run.incumbent, run.pool, run.solvers)
+    heuristics = Heuristics(run.layout, standing, run.pool, run.solvers)
     status: Status | None = None
     while status is None:
         step = search.step()  # solve the blocks, then move the multipliers
@@ -109,7 +109,7 @@ def _iterate(search: Search, run: Run, limits: Limits, recorder: Recorder) -> St
             standing.offer(step.proof)
         if step.mix:
             heuristics.combine(step.mix)
-            heuristics.search(step.mix, lambda: standing.closed, last_chance=step.converged)
+            heuristics.search(step.mix, last_chance=step.converged)
         clock.failure = standing.fault() or clock.failure
         cancelled = recorder.record(search)
         status = limits.status(step, standing, clock, len(recorder.history), cancelled)

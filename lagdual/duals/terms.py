@@ -78,7 +78,9 @@ class TermSearch:
     def _add_terms(self, proposal: Proposal, evaluation: Evaluation) -> bool:
         """Add terms that the two ends of an edge disagree on, once the present ones stall."""
         ascent, family, standing = self._ascent, self._family, self._run.standing
-        gap = min(standing.target - ascent.best, 0.01 * standing.size(ascent.best))
+        # Early on, a wide gap says more about the solution than about the dual.
+        credible = max(0.01, self._steps / 800) * standing.size(ascent.best)
+        gap = min(standing.target - ascent.best, credible)
         if family is None or not (proposal.settled or proposal.gain <= _STALL * gap):
             return False
         mix = ascent.mix(evaluation)

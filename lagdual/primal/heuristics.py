@@ -9,11 +9,11 @@ import numpy as np
 
 from lagdual_backends.problem import Array
 
+from ..standing import Standing
 from ..structure.layout import Layout
 from ..workers.pool import Pool
 from ..workers.solvers import Solvers
 from .completion import Completion
-from .incumbent import Incumbent
 from .mix import Mix
 from .outward import pass_outward
 from .tree_search import best_agreeing
@@ -22,25 +22,32 @@ Way = Callable[[Mix, float], None]
 
 _SHARE = 0.15
 """Of a run's time."""
+_SHARE_IF_WIDE, _WIDE_GAP, _FIRST_STEPS = 0.5, 0.05, 12
 _ELITE = 30
+_LONGEST_STRETCH = 6
 _LAST_TRIES = 12
 """Once the dual is solved, the search ends after this many tries in a row have found nothing."""
 
 
 class Heuristics:
-    def __init__(self, layout: Layout, incumbent: Incumbent, pool: Pool, solvers: Solvers) -> None:
-        self._layout, self._incumbent, self._pool = layout, incumbent, pool
+    def __init__(self, layout: Layout, standing: Standing, pool: Pool, solvers: Solvers) -> None:
+        self._layout, self._standing, self._pool = layout, standing, pool
+        self._incumbent = standing.incumbent
         self._completion = Completion(layout.program, pool, solvers)
         self._random = np.random.default_rng(0)
         self._began, self._spent = pool.clock.elapsed, 0.0
+        self._calls = self._turn = self._idle_turns = 0
+        self._stretch = 2
         self._elite: deque[Array] = deque(maxlen=_ELITE)
         """Recent solutions. Worse as a whole, one may still be the best along some stretch."""
         self._decisions = layout.program.problem.integer & (layout.holders > 0)
         ways: list[Way] = [self._fix_agreed]
         ways += [self._free_disputed_blocks, self._outward] if layout.edges else []
+        along_edges = layout.shape not in ("none", "star") and not len(layout.links)
+        ways += [self._free_stretches] if along_edges else []
         ways += [self._fix_near, self._free_some_blocks] if layout.obstacle else []
         self._debts = dict.fromkeys(ways, 0.0)
-        """Seconds that each way has used, discounted whenever it succeeds."""
+        """Seconds that each way has used. A try that succeeds counts for less."""
 
     def combine(self, mix: Mix) -> None:
         """The cheap way, which needs no solver."""
@@ -49,22 +56,26 @@ class Heuristics:
         if points := best_agreeing(self._layout, mix, solutions):
             self._incumbent.offer_points(points)
 
-    def search(self, mix: Mix, done: Callable[[], bool], last_chance: bool) -> None:
-        """Fix and solve until ``done``, as far as this run's share of time allows."""
+    def search(self, mix: Mix, last_chance: bool) -> None:
+        """Fix and solve, as far as this run's share of time allows."""
         clock, misses = self._pool.clock, 0
         if not all(len(points) for points in mix.points):
             return
         ran = clock.elapsed - self._began
-        allowed = self._spent + max(ran, 5.0) if last_chance else _SHARE * ran
-        while not (done() or clock.stopped) and self._spent <= allowed:
+        # A wide gap after the dual's first steps is mostly the solution's fault.
+        self._calls += 1
+        wide = self._calls > _FIRST_STEPS and (self._standing.gap or 1.0) > _WIDE_GAP
+        share = _SHARE_IF_WIDE if wide else _SHARE
+        allowed = self._spent + max(ran, 5.0) if last_chance else share * ran
+        while not (self._standing.closed or clock.stopped) and self._spent <= allowed:
             way = min(self._debts, key=self._debts.__getitem__)
             began, before = clock.elapsed, self._incumbent.value
             way(mix, min(max(ran / 10, 1.0 if last_chance else 0.3), clock.remaining / 3))
             self.combine(mix)
             self._spent += clock.elapsed - began
-            self._debts[way] += max(clock.elapsed - began, 0.01)
             improved = self._incumbent.value < before
-            self._debts[way] *= 0.7 if improved else 1
+            charge = max(clock.elapsed - began, 0.01, ran / 100)
+            self._debts[way] += charge * (0.25 if improved else 1)
             misses = 0 if improved else misses + 1
             if misses >= (_LAST_TRIES if last_chance else len(self._debts)):
                 return
@@ -86,18 +97,30 @@ class Heuristics:
         self._try(least, fixed, seconds)
 
     def _outward(self, mix: Mix, seconds: float) -> None:
-        """Pass a choice outward. Then decide some edges anew, with the edges around them fixed."""
-        layout = self._layout
-        x = pass_outward(layout, mix, self._pool, self._random, seconds)
-        if x is None or not self._keep(x) or layout.shape == "star":
+        x = pass_outward(self._layout, mix, self._pool, self._random, seconds)
+        if x is not None and self._keep(x) and self._layout.shape != "star":
+            for turn in self._random.permutation(2):
+                x = self._reopen(x, 2, turn, seconds)
+
+    def _free_stretches(self, mix: Mix, seconds: float) -> None:
+        """Improve the incumbent on stretches of blocks, which grow once they stop helping."""
+        if (x := self._incumbent.x) is None:
             return
-        for turn in self._random.permutation(2):
-            fixed, depth = np.zeros(len(x), dtype=bool), dict.fromkeys(range(len(layout.parts)), 0)
-            for edge in layout.edges:
-                depth[edge.child] = depth[edge.parent] + 1
-                fixed[edge.columns] |= depth[edge.child] % 2 == turn
-            if (better := self._try(x, fixed, seconds, start=x)) is not None:
-                x = better
+        before, self._turn = self._incumbent.value, self._turn + 1
+        self._reopen(x, self._stretch, self._turn, seconds)
+        self._idle_turns = 0 if self._incumbent.value < before else self._idle_turns + 1
+        if self._idle_turns == 2:
+            self._idle_turns = 0
+            self._stretch = self._stretch + 1 if self._stretch < _LONGEST_STRETCH else 2
+
+    def _reopen(self, x: Array, length: int, turn: int, seconds: float) -> Array:
+        """Decide stretches of the tree anew, with the edges between them fixed."""
+        fixed, depth = np.zeros(len(x), dtype=bool), np.zeros(len(self._layout.parts), dtype=int)
+        for edge in self._layout.edges:
+            depth[edge.child] = depth[edge.parent] + 1
+            fixed[edge.columns] |= (depth[edge.child] + turn) % length == 0
+        better = self._try(x, fixed, seconds, start=x)
+        return x if better is None else better
 
     def _fix_near(self, mix: Mix, seconds: float) -> None:
         """Keep the incumbent, or a rounding, where the mean of the points is close to it."""

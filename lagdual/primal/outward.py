@@ -17,16 +17,21 @@ from .mix import Mix
 def pass_outward(
     layout: Layout, mix: Mix, pool: Pool, random: np.random.Generator, seconds: float
 ) -> Array | None:
-    """A point that satisfies every block. The dual's prices stand in for the blocks further out."""
+    """A point that satisfies every block, each given ``seconds``.
+
+    The dual's prices stand in for the blocks further out.
+    """
     neighbours = defaultdict(list)
     for edge in layout.edges:
         neighbours[edge.child].append(edge.parent)
         neighbours[edge.parent].append(edge.child)
     x, known = np.zeros(len(layout.alias)), np.zeros(len(layout.alias), dtype=bool)
-    waiting, deadline = set(range(len(layout.parts))), pool.clock.elapsed + seconds
+    waiting = set(range(len(layout.parts)))
+    # Going forward in time seldom meets a dead end, and blocks tend to be numbered that way.
+    forward = random.random() < 0.5
     wave: list[int] = []
     while waiting:
-        wave = wave or [int(random.choice(sorted(waiting)))]
+        wave = wave or [min(waiting) if forward else int(random.choice(sorted(waiting)))]
         waiting -= set(wave)
         chosen, tasks = {}, {}
         for i in wave:
@@ -37,8 +42,9 @@ def pass_outward(
                 chosen[i] = points[random.choice(len(points), p=fitting / fitting.sum())]
             else:
                 fixed = list(zip(given.tolist(), x[at[given]].tolist(), strict=True))
-                left = deadline - pool.clock.elapsed
-                tasks[i] = Task(i, replace(mix.prices[i], fixed=fixed, start=None, time_limit=left))
+                tasks[i] = Task(
+                    i, replace(mix.prices[i], fixed=fixed, start=None, time_limit=seconds)
+                )
         for i, answer in zip(tasks, pool.run(list(tasks.values())), strict=True):
             if answer is None or not answer.points:
                 return None

@@ -5,12 +5,14 @@ from __future__ import annotations
 import atexit
 import os
 import signal
+import sys
 import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
+from multiprocessing import resource_tracker
 from queue import SimpleQueue
 from typing import Any
 from uuid import uuid4
@@ -78,8 +80,14 @@ class ThreadLane(Lane):
         forget(self.token)
 
 
-def threads_left_behind() -> bool:
-    return any(thread.is_alive() for thread in _abandoned)
+def exit_if_threads_remain(code: int) -> None:
+    """End the process now if a solver that overran would hold up its exit."""
+    if any(thread.is_alive() for thread in _abandoned):
+        _abandoned.clear()
+        atexit._run_exitfuncs()  # loky frees its semaphores there
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(code)
 
 
 @atexit.register
@@ -102,6 +110,8 @@ class ProcessLane(Lane):
         # Ctrl-C reaches the whole process group. The worker starts with it blocked, as it
         # inherits this mask, so that it cannot die with a traceback before it ignores it.
         mask = getattr(signal, "pthread_sigmask", None)
+        if mask:
+            resource_tracker.ensure_running()  # started later, it would clear the mask
         before = mask(signal.SIG_BLOCK, {signal.SIGINT}) if mask else set()
         try:
             self._started = self._executor.submit(os.getpid)

@@ -72,6 +72,12 @@ class Pool:
         """Answer every task. None stands where the run had to stop first."""
         return _Round(self, tasks).finish()
 
+    @property
+    def typical_seconds(self) -> float:
+        """How long a block's MIP has lately taken."""
+        known = [self.durations.get((i, False, False), 0.0) for i in range(len(self.blocks))]
+        return float(np.mean(known))
+
     def job(self, task: Task) -> Job:
         return task.target if isinstance(task.target, Job) else self.blocks[task.target]
 
