@@ -1,0 +1,51 @@
+"""Print benchmark tables. Run it on an otherwise idle machine."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+import generated
+import public
+import scaling
+
+ON_PUBLIC = [
+    public.tkp,
+    public.sslp,
+    public.gurobi,
+    public.others,
+    public.deadline,
+    scaling.structure,
+    scaling.workers,
+]
+ON_GENERATED = [generated.proofs, generated.paper, generated.production, scaling.blocks]
+TABLES = {table.__name__: table for table in ON_PUBLIC + ON_GENERATED}
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__,
+        epilog="\n".join(f"{name:<11}{table.__doc__}" for name, table in TABLES.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("table", choices=TABLES)
+    parser.add_argument(
+        "--instances", type=Path, default=os.environ.get("LAGDUAL_INSTANCES"), help="their folder"
+    )
+    parser.add_argument("--quick", action="store_true", help="small cases only")
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seconds", type=float, help="in place of the table's own time limit")
+    parser.add_argument(
+        "--jobs", type=int, default=1, help="single-core runs at a time (sslp, paper)"
+    )
+    options = parser.parse_args(arguments)
+    table = TABLES[options.table]
+    if table in ON_PUBLIC and not (options.instances and options.instances.is_dir()):
+        parser.error("name the folder of public instances with --instances or LAGDUAL_INSTANCES")
+    table(options)
+
+
+if __name__ == "__main__":
+    main()
