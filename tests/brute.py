@@ -90,7 +90,10 @@ class Case:
                 if family is None or len(term) == 1 or any(set(term) <= set(s) for s in family):
                     signs = [(i == a) - (i == b) for i, _, _ in points]
                     rows.append(
-                        [s and s * all(p[1][n] for n in term) for s, p in zip(signs, points, strict=True)]
+                        [
+                            s and s * all(p[1][n] for n in term)
+                            for s, p in zip(signs, points, strict=True)
+                        ]
                     )
         sides = np.arange(len(rows)) < len(self.tables)
         lp = linprog([p[2] for p in points], A_eq=np.array(rows, float), b_eq=1.0 * sides)
@@ -123,7 +126,7 @@ def tree_of(model):
 
 @cache
 def case_with_gaps(shape, seed):
-    """The first case from this seed on in which the classical, M-2 and optimal values all differ."""
+    """The first case from this seed on whose classical, M-2 and optimal values all differ."""
     for attempt in range(1000 * seed + seed, 1000 * (seed + 1), 2):
         case = random_case(shape, attempt, width=4 if shape == "star" else 3)
         tree = tree_of(case.model())

@@ -2,23 +2,27 @@
 
 import numpy as np
 import pytest
-from brute import SHAPES, Case, Table, case_with_gaps, on_the_valid_side, random_case, tree_of
 
 import lagdual as ld
+from brute import SHAPES, Case, Table, case_with_gaps, on_the_valid_side, random_case, tree_of
 
 
 def solved(case, dual, **settings):
     result = ld.solve(case.model(), dual=dual, **settings)
     optimum = case.optimum()
     assert all(on_the_valid_side(r.bound, optimum, case.sense) for r in result.history)
-    assert all(on_the_valid_side(optimum, r.objective or optimum, case.sense) for r in result.history)
+    assert all(
+        on_the_valid_side(optimum, r.objective or optimum, case.sense) for r in result.history
+    )
     return result
 
 
 def paper_example(packing):
     sides = {"row_upper" if packing else "row_lower": 2, "upper": 1, "integer": True}
     sign, names = (-1 if packing else 1), ["y", "x1", "x2"]
-    first = ld.Block(sign * np.array([0.5 * packing, 0.25, 0.25]), [[1, 1, 1]], variables=names, **sides)
+    first = ld.Block(
+        sign * np.array([0.5 * packing, 0.25, 0.25]), [[1, 1, 1]], variables=names, **sides
+    )
     second = ld.Block(sign * np.array([0.5, 0.25, 0.25]), [[2, 1, 1]], variables=names, **sides)
     return ld.Model([first, second], shared=["x1", "x2"])
 
@@ -102,7 +106,11 @@ def test_auto_raises_k_and_says_why():
     case = case_with_gaps("path", 0)
     result = solved(case, None, plain=True)
     assert result.status == "optimal"
-    assert list(dict.fromkeys(record.dual for record in result.history)) == ["classical", "m2", "m3"]
+    assert list(dict.fromkeys(record.dual for record in result.history)) == [
+        "classical",
+        "m2",
+        "m3",
+    ]
     assert any("because" in note for note in result.notes)
 
 
@@ -110,7 +118,9 @@ def test_a_family_of_ones_own_is_closed_downwards():
     case, family = case_with_gaps("star", 0), [("x0", "x1", "x2"), ("x2", "x3")]
     expected = case.dual_value(4, family=family)
     assert expected != pytest.approx(case.dual_value(1))
-    assert solved(case, ld.Monomial(family=family), plain=True).bound == pytest.approx(expected, abs=1e-5)
+    assert solved(case, ld.Monomial(family=family), plain=True).bound == pytest.approx(
+        expected, abs=1e-5
+    )
     with pytest.raises(ld.InputError, match="unknown variable 'z'"):
         ld.solve(case.model(), dual=ld.Monomial(family=[("x0", "z")]))
 
