@@ -30,7 +30,7 @@ from lagdual_backends.highs import Highs
 from lagdual_backends.pulp import Pulp
 
 CBC = "pulp:PULP_CBC_CMD" if "PULP_CBC_CMD" in pulp.listSolvers() else "pulp:COIN_CMD"
-NAMES = ["highs", "gurobi", "pulp:HiGHS", "pulp:SCIP_PY", CBC, "pulp:GLPK_CMD"]
+NAMES = ["highs", "gurobi", "pulp:HiGHS", "pulp:SCIP_PY", CBC, "pulp:GUROBI", "pulp:GLPK_CMD"]
 
 
 @cache
@@ -171,7 +171,7 @@ def test_refuses_options_that_it_cannot_honour(name, option, value, capfd):
 
 
 def test_pulp_reads_options_given_as_text():
-    backend = need("pulp:highs", {"threads": "1", "msg": "False", "gapRel": "0"})
+    backend = need("pulp:highs", {"msg": "False", "gapRel": "0"})
     assert backend.make(inf).msg is False
     CHECKS[0](backend)
 

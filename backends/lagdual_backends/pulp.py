@@ -22,7 +22,7 @@ from .mip import MipBackend
 from .problem import Answer, Array, Problem, Request
 
 # The solvers whose gap is zero, by default or through PuLP, and how to install each. For the
-# others, PuLP has no gap to set, or drops a zero as if it were unset.
+# others, PuLP has no gap to set.
 _SOLVERS = {
     "PULP_CBC_CMD": "it comes with PuLP 3; with PuLP 4, use pulp:COIN_CMD",
     "COIN_CMD": "install CBC and put `cbc` on the PATH",
@@ -33,7 +33,16 @@ _SOLVERS = {
     "CPLEX_CMD": "install CPLEX and put `cplex` on the PATH",
     "CPLEX_PY": "run `pip install cplex`",
     "GLPK_CMD": "install GLPK and put `glpsol` on the PATH",
+    "FSCIP_CMD": "install FiberSCIP and put `fscip` on the PATH",
+    "GUROBI": "run `pip install gurobipy`",
+    "GUROBI_CMD": "install Gurobi and put `gurobi_cl` on the PATH",
+    "XPRESS": "install Xpress and put `optimizer` on the PATH",
+    "XPRESS_PY": "run `pip install xpress`",
+    "COPT": "run `pip install coptpy`",
+    "CYLP": "run `pip install cylp`",
 }
+# These interfaces drop a zero gap as if it were unset, so they get one below rounding error.
+_DROP_ZERO = ("GUROBI", "COPT", "CYLP")
 _EXACT = {"gapRel": 0.0, "gapAbs": 0.0, "threads": 1}
 _HARMLESS = (
     "cuts",
@@ -55,7 +64,8 @@ def available() -> list[str]:
     """The PuLP solvers that are installed, and can prove a bound."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        names = [name for name in pulp.listSolvers() if name in _SOLVERS]
+        # Looking for Gurobi would print its licence banner, and it has an adapter of its own.
+        names = [n for n in pulp.listSolvers() if n in _SOLVERS and not n.startswith("GUROBI")]
         return [name for name in names if pulp.getSolver(name, msg=False).available()]
 
 
@@ -107,10 +117,17 @@ class Pulp(MipBackend):
             kind = getattr(pulp, self.solver)
             accepted = inspect.signature(kind.__init__).parameters
             settings: dict[str, Any] = {k: v for k, v in _EXACT.items() if k in accepted}
+            if self.solver in _DROP_ZERO:
+                settings["gapRel"] = 1e-13
+            if self.solver == "HiGHS":  # it refuses to run if this thread has used another count
+                del settings["threads"]
+            if self.solver == "GUROBI":  # the default environment prints a licence banner
+                settings |= {"manageEnv": True, "envOptions": {"OutputFlag": 0}}
             if isfinite(seconds):
                 settings["timeLimit"] = max(ceil(seconds), 1)  # some solvers take whole seconds
+            own = {name: value for name, value in self.options.items() if name in _HARMLESS}
             try:
-                return kind(**{"msg": False, **settings, **self.options})
+                return kind(**{"msg": False, **settings, **own})
             except (TypeError, ValueError, pulp.PulpSolverError) as error:
                 raise UnavailableError(f"{self.name} refuses its options: {error}") from None
 
