@@ -9,8 +9,8 @@ from numbers import Integral, Real
 from .clock import Clock
 from .duals.dual import Step
 from .errors import InputError
+from .primal.standing import Standing
 from .result import Status
-from .standing import Standing
 
 
 @dataclass(frozen=True)

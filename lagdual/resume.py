@@ -12,7 +12,7 @@ from .certificate.reprove import OutOfTime
 from .certificate.verify import open_certificate, prove
 from .clock import Clock
 from .errors import CertificateError
-from .standing import Standing
+from .primal.standing import Standing
 from .workers.resources import Resources
 
 

@@ -17,10 +17,10 @@ from .limits import Limits
 from .methods import METHODS
 from .model.model import Model, require_model
 from .primal.heuristics import Heuristics
+from .primal.standing import Standing
 from .recorder import Outputs, Recorder
 from .result import Iteration, Result, Status
 from .resume import resume_from
-from .standing import Standing
 from .structure.layout import Layout
 from .workers.resources import Resources
 

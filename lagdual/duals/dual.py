@@ -12,7 +12,7 @@ from ..methods import Method
 from ..model.program import Program
 from ..primal.incumbent import Incumbent
 from ..primal.mix import Mix
-from ..standing import Standing
+from ..primal.standing import Standing
 from ..structure.layout import Layout
 from ..workers.pool import Pool
 from ..workers.solvers import Solvers

@@ -9,13 +9,13 @@ import numpy as np
 
 from lagdual_backends.problem import Array
 
-from ..standing import Standing
 from ..structure.layout import Layout
 from ..workers.pool import Pool
 from ..workers.solvers import Solvers
 from .completion import Completion
 from .mix import Mix
 from .outward import pass_outward
+from .standing import Standing
 from .tree_search import best_agreeing
 
 Way = Callable[[Mix, float], None]

@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import replace
 from math import inf, isfinite
 
-from .certificate.proof import Proof
-from .errors import SolverError
-from .model.program import Program
-from .primal.incumbent import Incumbent
-from .structure.layout import Layout
-from .structure.strengthen import allowance, objective_step, round_up
+from ..certificate.proof import Proof
+from ..errors import SolverError
+from ..model.program import Program
+from ..structure.layout import Layout
+from ..structure.strengthen import allowance, objective_step, round_up
+from .incumbent import Incumbent
 
 GAP_GUARD = 0.01
 """The gap is relative to the objective, taken as at least this large."""
