@@ -51,8 +51,9 @@ def measured(function: Callable[..., Outcome], *arguments: Any, **settings: Any)
 
 
 def ours(source: Source, verify: bool = False, **settings: Any) -> Outcome:
-    model, settings = source(), {"backend": "highs", "workers": 2} | settings
-    result = ld.solve(model, **settings)
+    defaults: dict[str, Any] = {"backend": "highs", "workers": 2}
+    model = source()
+    result = ld.solve(model, **(defaults | settings))
     checked = None
     if verify and result.certificate:
         verification = ld.verify(result.certificate, model, backend="highs", workers=2)

@@ -82,7 +82,7 @@ def sslp(options: Namespace) -> None:
     """SIPLIB's server location against HiGHS on the extensive form, which stops at 300 s."""
     names = list(SSLP)[: 1 if options.quick else None]
     sources = [sslp_source(options, name) for name in names]
-    outcomes = [measured(ours, source, verify=True) for source in sources]
+    outcomes = [measured(ours, source, verify=True, time_limit=300) for source in sources]
     with ThreadPoolExecutor(options.jobs) as threads:
         peers = list(
             threads.map(partial(measured, whole_highs, time_limit=options.seconds or 300), sources)
@@ -108,7 +108,7 @@ def sslp(options: Namespace) -> None:
 def gurobi(options: Namespace) -> None:
     """lagdual on Gurobi against Gurobi alone, on the instances that its pip licence allows."""
     header("instance", "Gurobi alone", "lagdual on Gurobi", "speed-up")
-    limit = options.seconds or 120
+    limit = options.seconds or 60
     for name in list(TKP_SMALL)[: 1 if options.quick else None]:
         source = partial(read, tkp_path(options, name))
         outcome = measured(ours, source, backend="gurobi", compiled=False, time_limit=limit)
