@@ -100,3 +100,22 @@ def test_rounding_is_on_by_default_and_off_when_plain():
     model = ld.Model(blocks, links=[ld.Link({"x": 2, "y": 2}, lower=3)], constant=0.3)
     assert ld.solve(model).bound == pytest.approx(8.3)
     assert ld.solve(model, plain=True).bound == pytest.approx(6.3)
+
+
+@pytest.mark.parametrize("scale", [1e-3, 1, 1e6])
+@pytest.mark.parametrize("start", [True, False])
+def test_a_free_variable_that_only_links_blocks(scale, start, monkeypatch):
+    monkeypatch.setattr("lagdual.duals.whole._MAX_NONZEROS", 1e9 if start else -1)
+    blocks = [ld.Block([0, 0], [[1, 1]], row_lower=1, upper=1, integer=True, name=n) for n in "abc"]
+    blocks.append(ld.Block([0.7 * scale], lower=-np.inf, variables=["makespan"]))
+    links = [
+        ld.Link(
+            {"makespan": -1.1} | {(n, x): h for n, h in zip("abc", hours, strict=True)}, upper=0
+        )
+        for x, hours in (("x0", (3, 5, 7)), ("x1", (4, 4, 9)))
+    ]
+    model = ld.Model(blocks, links=links)
+    result = ld.solve(model, max_iterations=100)
+    assert result.status == "converged"
+    assert result.bound == pytest.approx(0.7 * scale / 1.1 * 7.375, rel=1e-5)  # job c is split
+    assert ld.verify(result.certificate, model).valid

@@ -31,6 +31,7 @@ def draw(slots: Sequence[Slot], weeks: int, title: str, path: Path) -> None:
         first = 1 + row * _WEEKS_A_ROW
         last = first + min(weeks, _WEEKS_A_ROW)
         axes.set(xlim=(first, last), xticks=range(first, last), ylim=(len(LINES) - 0.5, -0.5))
+        axes.set_facecolor("#e3e3e3")  # idle time, set apart from white paint
         axes.set_yticks(range(len(LINES)), list(LINES))
     panels[-1].set_xlabel("week")
     fills = {**_PAINT, "changeover": _CHANGEOVER}

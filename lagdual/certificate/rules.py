@@ -79,6 +79,7 @@ class Sum(Rule):
     def __init__(self, program: Program, proof: Proof) -> None:
         super().__init__(program, proof)
         self._correction = np.zeros(len(program.cost))
+        self._negligible = _CANCELS * np.abs(program.cost).max()
         if any(claim.fixed is not None or claim.excluded for claim in proof.claims):
             raise CertificateError("a sum cannot use a claim about some vertices only")
         if any(claim.bound == inf for claim in proof.claims):
@@ -99,7 +100,12 @@ class Sum(Rule):
     def request(self, claim: Claim) -> Request:
         request = super().request(claim)
         # Rounding errors go back into the prices, so that these add up to the objective exactly.
-        request.cost[:] += self._correction[self._proof.parts[claim.block].columns]
+        # A variable with an infinite bound keeps a price of zero, as any other may be unbounded.
+        columns, problem = self._proof.parts[claim.block].columns, self._program.problem
+        endless = np.isinf(problem.lower[columns]) | np.isinf(problem.upper[columns])
+        correction = self._correction[columns]
+        noise = endless & (request.cost == 0) & (np.abs(correction) <= self._negligible)
+        request.cost[:] += np.where(noise, 0, correction)
         return request
 
     def combine(self, bounds: Sequence[float], enough: float, minimise: Minimise) -> float:

@@ -226,7 +226,7 @@ class Ascent:
 
 
 class NoFiniteBound(Exception):
-    """Every choice of multipliers leaves some block unbounded."""
+    """No multipliers were found at which every block is bounded."""
 
 
 def _free_directions(problem: Problem, columns: Array) -> Array:

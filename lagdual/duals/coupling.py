@@ -16,6 +16,8 @@ from lagdual_backends.problem import Array, Request, Term, TermMatrix
 
 from ..structure.layout import Layout
 
+_ROUNDING = 1e-11
+
 
 class Coupling:
     def __init__(self, layout: Layout) -> None:
@@ -51,6 +53,7 @@ class Coupling:
             self._features.append(self._linear[i].T.tocsr())
         self.priced = [np.flatnonzero(np.diff(linear.indptr)) for linear in self._linear]
         """Each block's columns whose price depends on the multipliers."""
+        self._endless = [np.isinf(p.lower) | np.isinf(p.upper) for p in layout.problems]
         self._block_terms: list[list[tuple[Term, float, int]]] = [[] for _ in parts]
         self._term_matrices: dict[int, TermMatrix] = {}
         self.terms: list[dict[Term, int]] = [{} for _ in layout.edges]
@@ -93,7 +96,12 @@ class Coupling:
         terms: dict[Term, float] = defaultdict(float)
         for term, factor, k in self._block_terms[i]:
             terms[term] += factor * float(y[k])
-        cost = self._layout.parts[i].cost + self._linear[i] @ y[self.coordinates[i]]
+        own, at = self._layout.parts[i].cost, y[self.coordinates[i]]
+        cost = own + self._linear[i] @ at
+        if self._endless[i].any():
+            # A price that is zero but for rounding would leave such a variable unbounded.
+            noise = _ROUNDING * (np.abs(own) + abs(self._linear[i]) @ np.abs(at))
+            cost[self._endless[i] & (np.abs(cost) <= noise)] = 0
         return Request(cost, dict(terms))
 
     def slopes(self, i: int, points: Array, rays: bool = False) -> Array:

@@ -58,19 +58,20 @@ class TermSearch:
             return Step(evaluation.proof)
         if self._relaxation == "infeasible":
             return Step(whole.infeasible(run))
-        try:
-            if self._relaxation == "unbounded":
-                raise NoFiniteBound
-            proposal = ascent.advance(evaluation)
-        except NoFiniteBound:
+        if self._relaxation == "unbounded":
             return whole.unbounded_or_infeasible(run)
+        try:
+            proposal = ascent.advance(evaluation)
+        except NoFiniteBound:  # or the QP failed; the whole LP tells which
+            self._start_from_relaxation(at_any_cost=True)
+            return Step()
         if proposal is not None and self._add_terms(proposal, evaluation):
             ascent.propose()
         return Step(self._doubt() or evaluation.proof, ascent.mix(evaluation), ascent.solved)
 
-    def _start_from_relaxation(self) -> None:
+    def _start_from_relaxation(self, at_any_cost: bool = False) -> None:
         coupling = self._ascent.coupling
-        if coupling.size and (lp := whole.relaxation(self._run)):
+        if (coupling.size or at_any_cost) and (lp := whole.relaxation(self._run, at_any_cost)):
             self._relaxation = lp.status
             if lp.status == "optimal":
                 self._ascent.y = coupling.reaching(*whole.split_by_duals(self._run, lp))

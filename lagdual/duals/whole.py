@@ -17,13 +17,13 @@ _MAX_NONZEROS = 400_000
 _MAX_SECONDS = 20.0
 
 
-def relaxation(run: Run) -> Answer | None:
+def relaxation(run: Run, at_any_cost: bool) -> Answer | None:
     """The whole LP relaxation, unless it is too large to be worth the wait."""
     program = run.program
-    if program.problem.matrix.nnz > _MAX_NONZEROS:
+    if program.problem.matrix.nnz > _MAX_NONZEROS and not at_any_cost:
         return None
     job = run.solvers.other("the LP relaxation", program.problem)
-    seconds = min(_MAX_SECONDS, run.clock.remaining / 3)
+    seconds = inf if at_any_cost else min(_MAX_SECONDS, run.clock.remaining / 3)
     return run.pool.run([Task(job, Request(program.cost, relax=True, time_limit=seconds))])[0]
 
 

@@ -96,7 +96,8 @@ def decompose_tree(problem: Problem) -> EliminationTree | None:
         return None
     trees: list[EliminationTree] = []
     for order in (_by_cardinality, _by_degree):
-        if not trees or trees[0].width >= lengths.max():  # no bag is smaller than the longest row
+        # No bag is smaller than the longest row, so near that a second try gains little.
+        if not trees or trees[0].width >= 2 * lengths.max():
             with suppress(TooDense):
                 trees.append(EliminationTree(pattern, order(pattern)))
     return min(trees, key=lambda tree: tree.width, default=None)

@@ -246,7 +246,12 @@ class _Round:
         self._crew.replace(flight.lane)
         self._queues[None].extendleft(flight.tasks)
         self._alone.update(flight.tasks)  # to learn which of them, if any, is at fault
-        name = self._pool.job(self._tasks[flight.tasks[0]]).name
+        if self._provisional(flight.lane):  # it had only a moment, and processes now take over
+            return
+        task = self._tasks[flight.tasks[0]]
+        if (block := _block(task)) is not None:
+            self._pool.limits[block] *= 2  # it may only be slow, and deaf to its limit
+        name = self._pool.job(task).name
         log.warning("solving %s again: %s", name, cause)
         if len(flight.tasks) == 1:
             self._blame(flight.tasks[0], cause)
