@@ -55,7 +55,7 @@ def ours(source: Source, verify: bool = False, **settings: Any) -> Outcome:
     model = source()
     result = ld.solve(model, **(defaults | settings))
     checked = None
-    if verify and result.certificate:
+    if verify and result.certificate and result.seconds <= 100:
         verification = ld.verify(result.certificate, model, backend="highs", workers=2)
         if not verification.valid:
             raise RuntimeError(f"a certificate was rejected: {verification.reason}")

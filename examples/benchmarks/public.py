@@ -99,7 +99,7 @@ def sslp(options: Namespace) -> None:
             seconds(peer),
             seconds(outcome),
             ratio,
-            f"{outcome.verify_seconds:.2f} s",
+            f"{outcome.verify_seconds:.2f} s" if comparable else "-",
             round(outcome.mebibytes),
         )
     print(f"\nGeometric mean: {geometric_mean(ratios):.1f}")

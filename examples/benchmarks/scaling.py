@@ -23,7 +23,12 @@ from lagdual.structure.find import with_found_blocks
 def _on_dask(source: Source, **settings: Any) -> Outcome:
     from distributed import LocalCluster
 
-    local = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "threads_per_worker": 1,
+        "silence_logs": 40,
+    }
     with LocalCluster(n_workers=2, **local) as cluster:
         return measured(ours, source, scheduler=cluster.scheduler_address, **settings)
 

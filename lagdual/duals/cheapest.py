@@ -37,7 +37,8 @@ class CheapestFirst:
         self._blocks = blocks = len(run.layout.parts)
         self._floored = np.zeros(blocks, dtype=bool)
         self._relaxed: dict[int, Array] = defaultdict(lambda: np.zeros(blocks, dtype=bool))
-        self._cut_counts = np.zeros(blocks)
+        # Ties are broken at random, so that any batch is spread over all workers.
+        self._cut_counts = np.random.default_rng(0).random(blocks)
         self._leader: tuple[float, int | None] = inf, None
         """The lowest LP value of a vertex that has not been solved, and its column."""
         self._points: dict[int, dict[int, Array]] = defaultdict(dict)
@@ -170,13 +171,18 @@ class CheapestFirst:
 
     def _batches(self, k: int, blocks: Array, least: int, enough: float) -> Iterator[list[int]]:
         """``blocks``, some at a time, until the estimate at ``k`` reaches ``enough``."""
-        size = max(least * self._run.pool.crew.size, ceil(self._blocks / 10))
-        size = self._blocks if enough == inf else size
-        for start in range(0, len(blocks), size):
-            total = self._estimates.total(k)
-            if total == inf or (start and total >= enough) or self._run.clock.stopped:
+        least = max(least * self._run.pool.crew.size, ceil(self._blocks / 10))
+        size, done = self._blocks if enough == inf else least, 0
+        first = total = self._estimates.total(k)
+        while done < len(blocks) and total < inf and not self._run.clock.stopped:
+            yield blocks[done : done + size].tolist()
+            done, total = done + size, self._estimates.total(k)
+            if total >= enough:
                 return
-            yield blocks[start : start + size].tolist()
+            # Every batch ends in a wait for the slowest worker, so take as many blocks as the
+            # rise so far says are needed.
+            needed = done * (enough - total) / max(total - first, 1e-9)
+            size = max(least // 2, ceil(min(len(blocks), 1.05 * needed)), 1)
 
     def _ascent_is_due(self) -> bool:
         """Where LPs are weak, give a third of the time to the classical dual, for its cuts."""

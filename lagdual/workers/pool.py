@@ -30,6 +30,8 @@ HANG_GRACE = 10.0
 _DEADLINE_GRACE = 0.4
 _IN_PROCESS_LIMIT = 1.0
 _BATCH_SECONDS = 0.2
+_BRIEF = 60
+"""Round trips."""
 _TRIES = 3
 _TICK = 0.05
 
@@ -148,8 +150,16 @@ class _Round:
         lanes = len(self._crew.lanes)
         rivals = 1 if lanes == 1 else 2 if queue is not self._queues[None] else 2 * lanes
         most, spent = len(queue) / rivals, 0.0
+        # A queue that is soon done goes in one trip: moving its blocks would cost more than waiting.
+        brief = _BRIEF * lane.latency
+        if own and rivals == 2 and len(own) * (self._guess[own[0]] or self._latest) < brief:
+            most = len(own)
         batch: list[int] = []
-        while queue and spent < _BATCH_SECONDS and (len(batch) < most or spent < 3 * lane.latency):
+        while (
+            queue
+            and spent < max(_BATCH_SECONDS, brief)
+            and (len(batch) < most or spent < 3 * lane.latency)
+        ):
             t = queue[0] if own else queue[-1]
             if batch and (t in self._alone or batch[0] in self._alone):
                 break
