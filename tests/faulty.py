@@ -12,7 +12,7 @@ from pathlib import Path
 
 import lagdual as ld
 from lagdual.demo import schedule
-from lagdual.workers import crew, pool
+from lagdual.workers import crew, lanes, pool
 
 
 def model():
@@ -22,7 +22,6 @@ def model():
 def misbehave(folder, fault, parent):
     def solver(prices):
         if os.getpid() == parent:
-            time.sleep(0.3)  # long enough for the workers to take over
             return
         (folder / f"worker-{os.getpid()}").touch()
         again = (folder / "struck").exists()
@@ -37,9 +36,11 @@ def misbehave(folder, fault, parent):
 
 def main(folder, fault, seconds="inf"):
     folder = Path(folder)
+    # Hand over to the workers at once, however slowly they start.
     crew._WORTH_PROCESSES = 0
+    lanes.ProcessLane.ready = property(lambda lane: lane._started.result())
     if fault == "hang once":
-        pool.FIRST_LIMIT, pool.HANG_GRACE = 0.5, 1.0
+        pool.FIRST_LIMIT, pool.HANG_GRACE = 1.0, 3.0
     faulty = model().with_solvers({"week 3": misbehave(folder, fault, os.getpid())})
     try:
         result = ld.solve(
