@@ -150,7 +150,7 @@ class _Round:
         lanes = len(self._crew.lanes)
         rivals = 1 if lanes == 1 else 2 if queue is not self._queues[None] else 2 * lanes
         most, spent = len(queue) / rivals, 0.0
-        # A queue that is soon done goes in one trip: moving its blocks would cost more than waiting.
+        # A queue that is soon done goes in one trip: to move its blocks costs more than to wait.
         brief = _BRIEF * lane.latency
         if own and rivals == 2 and len(own) * (self._guess[own[0]] or self._latest) < brief:
             most = len(own)
