@@ -209,7 +209,8 @@ def test_files_of_solvers(tmp_path, write, semi, suffix):
 
 def test_files_of_pulp(tmp_path):
     problem = pulp.LpProblem("p", pulp.LpMaximize)
-    x, y = pulp.LpVariable("x", 0, cat="Integer"), pulp.LpVariable("y", None, 3)
+    variable = getattr(problem, "add_variable", pulp.LpVariable)  # PuLP 4 has only the first
+    x, y = variable("x", 0, cat="Integer"), variable("y", None, 3)
     problem += 2 * x + y
     problem += x - y <= 4.5
     problem.writeLP(str(tmp_path / "a.lp"))

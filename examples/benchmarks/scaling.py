@@ -34,7 +34,7 @@ def _on_dask(source: Source, **settings: Any) -> Outcome:
 
 
 def workers(options: Namespace) -> None:
-    """One worker, two, and two on Dask, all on HiGHS blocks: the best of two turns."""
+    """One worker, two, and two on Dask, all on HiGHS blocks."""
     header(
         "instance",
         "1 worker",
@@ -49,15 +49,8 @@ def workers(options: Namespace) -> None:
         (tkp, partial(read, tkp_path(options, tkp))),
         (f"sslp_{sslp}", sslp_source(options, sslp)),
     ):
-        turns = [
-            (
-                measured(ours, source, workers=1, compiled=False),
-                measured(ours, source, workers=2, compiled=False),
-                _on_dask(source, compiled=False),
-            )
-            for _ in range(1 if options.quick else 2)
-        ]
-        one, two, dask = (min(runs, key=lambda o: o.seconds) for runs in zip(*turns, strict=True))
+        one, two = (measured(ours, source, workers=n, compiled=False) for n in (1, 2))
+        dask = _on_dask(source, compiled=False)
         ratios = (
             f"{one.seconds / two.seconds:.2f}",
             seconds(dask),
