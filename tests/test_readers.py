@@ -217,7 +217,12 @@ def test_files_of_pulp(tmp_path):
     problem.writeMPS(str(tmp_path / "a.mps"))
     text = "max\n 2 x + y\nst\n x - y <= 4.5\nbounds\n -inf <= y <= 3\ngeneral\n x\nend"
     expected = fingerprint(put(tmp_path, "b.lp", text))
-    assert fingerprint(tmp_path / "a.lp") == fingerprint(tmp_path / "a.mps") == expected
+    assert fingerprint(tmp_path / "a.lp") == expected
+    with pytest.raises(lagdual.InputError, match="PuLP 4 negates"):
+        lagdual.read(tmp_path / "a.mps")
+    problem.sense = pulp.LpMinimize
+    problem.writeMPS(str(tmp_path / "a.mps"))
+    assert fingerprint(tmp_path / "a.mps") == fingerprint(put(tmp_path, "b.lp", "min" + text[3:]))
 
 
 @pytest.mark.parametrize(

@@ -60,8 +60,10 @@ def read_mps(path: Path, text: str) -> tuple[Program, Outline]:
     reader = _Reader(path)
     reader.read(text)
     if not reader.sense and _PULP_MAXIMISES.search(text, 0, 4096):
-        log.warning("%s: maximising, as the comment that PuLP wrote at its top says", path)
-        reader.sense = "max"
+        raise Place(path).error(
+            "PuLP wrote it for a maximisation with no OBJSENSE, and PuLP 4 negates the costs of "
+            "such a file while PuLP 3 does not; write an LP file, or use decompose()"
+        )
     return reader.program(), reader.outline
 
 
