@@ -77,31 +77,40 @@ class DaskLane(Lane):
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future[Any]:
         result: Future[Any] = Future()
+        # As bytes, the arguments are spared Dask's search for futures inside them.
+        self._send(cloudpickle.dumps((function, arguments)), result, pinned=False)
+        return result
+
+    def _send(self, call: bytes, result: Future[Any], pinned: bool) -> None:
+        """A pinned task would wait for ever on a lost worker, so a first try may run elsewhere."""
+        client = self._cluster.client
 
         def finish(done: Any) -> None:
             try:
-                result.set_result(done.result())
+                if (replies := done.result()) is not None:
+                    result.set_result(replies)
+                elif self._address in client.nthreads():  # Dask only moved it to an idle worker
+                    self._send(call, result, pinned=True)
+                else:
+                    result.set_exception(ConnectionError(f"{self._address} was lost"))
             except BaseException as error:
                 result.set_exception(RuntimeError(f"{type(error).__name__}: {error}"))
             self._running.discard(done)
 
-        # As bytes, the arguments are spared Dask's search for futures inside them. A task whose
-        # worker is lost moves to another, which says so, where a pinned one would wait for ever.
         try:
-            task = self._cluster.client.submit(
+            task = client.submit(
                 _call_at,
                 self._address,
                 self.token,
-                cloudpickle.dumps((function, arguments)),
+                call,
                 key=f"lagdual-{uuid4().hex}",
                 workers=[self._address],
-                allow_other_workers=True,
+                allow_other_workers=not pinned,
             )
             self._running.add(task)
             task.add_done_callback(finish)
         except Exception as error:
             result.set_exception(error)
-        return result
 
     def successor(self) -> Lane | None:
         return next(iter(self._cluster.new_lanes(1)), None)
@@ -119,10 +128,11 @@ class DaskLane(Lane):
 
 
 def _call_at(address: str, token: str, call: bytes) -> Any:
+    """The call's result, or None if this is not the worker that it was meant for."""
     from distributed import get_worker
 
     if get_worker().address != address:
-        raise ConnectionError(f"the worker at {address} was lost")
+        return None
     function, arguments = cloudpickle.loads(call)
     # Dask picks any of its threads, but a loaded solver must stay with one.
     with _lock:
