@@ -7,7 +7,6 @@ from dataclasses import replace
 from math import inf
 
 from .certificate.certificate import Certificate
-from .certificate.proof import Proof
 from .certificate.reprove import OutOfTime
 from .certificate.verify import open_certificate, prove
 from .clock import Clock
@@ -36,9 +35,8 @@ def resume_from(
             warnings.warn(note, RuntimeWarning, stacklevel=3)
     except CertificateError as error:
         raise CertificateError(f"cannot resume, as the certificate is rejected: {error}") from None
-    infeasible = [claim.block for claim in proof.claims if claim.bound == inf]
-    if infeasible and proof.first_stage is None:  # the other blocks need not have a claim
-        proof = Proof.of_infeasible(proof.parts[infeasible[0]], proof.equalities)
+    if proof.first_stage is None and any(claim.bound == inf for claim in proof.claims):
+        proof = proof.of_culprit()  # the other blocks need not have a claim
     standing.offer(proof, decoded.bound)
     if decoded.x is not None:
         standing.incumbent.offer(decoded.x)

@@ -57,3 +57,8 @@ class Proof:
     @classmethod
     def of_infeasible(cls, part: Part, equalities: Array = NO_INDICES) -> Proof:
         return cls(inf, [part], equalities, [Claim(0, inf)])
+
+    def of_culprit(self) -> Proof:
+        """The part of an infeasible sum that settles it: its first infeasible block."""
+        block = next(claim.block for claim in self.claims if claim.bound == inf)
+        return Proof.of_infeasible(self.parts[block], self.equalities)

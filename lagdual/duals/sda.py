@@ -9,7 +9,7 @@ import numpy as np
 
 from lagdual_backends.problem import Array
 
-from ..certificate.proof import Claim, Proof
+from ..certificate.proof import Claim
 from ..errors import InputError
 from ..structure.layout import Layout
 from . import whole
@@ -63,8 +63,7 @@ class _Search:
             return whole.unbounded_or_infeasible(run)
         rest = evaluation.proof
         if rest.value == inf and not self.terms:
-            block = next(claim.block for claim in rest.claims if claim.bound == inf)
-            return Step(Proof.of_infeasible(rest.parts[block], rest.equalities))
+            return Step(rest.of_culprit())
         # The blocks' sum holds only for the vertices that are left.
         remainder = [claim._replace(excluded=range(self.terms)) for claim in rest.claims]
         proof = stage.proof(min(rest.value, self._lowest), remainder)

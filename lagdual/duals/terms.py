@@ -53,7 +53,7 @@ class TermSearch:
         relax = first and run.program.problem.discrete and not run.plain
         evaluation = ascent.evaluate(relax)
         if evaluation.proof.value == inf:
-            return Step(self._blame(evaluation.proof))
+            return Step(evaluation.proof.of_culprit())
         if relax:
             return Step(evaluation.proof)
         if self._relaxation == "infeasible":
@@ -112,10 +112,6 @@ class TermSearch:
             return None
         patterns = np.frombuffer(b"".join(mass), dtype=bool).reshape(len(mass), -1)
         return Disagreement(columns, patterns, np.array(list(mass.values())))
-
-    def _blame(self, proof: Proof) -> Proof:
-        block = next(claim.block for claim in proof.claims if claim.bound == inf)
-        return Proof.of_infeasible(proof.parts[block], proof.equalities)
 
     def _doubt(self) -> Proof | None:
         """With no solution in sight, ask now and then whether there is one at all.
