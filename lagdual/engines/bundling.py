@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from lagdual_backends import Answer
-from lagdual_backends.compiled.loading import Kernels
+from lagdual_backends.compiled.kernels import PROXIMAL_STEPS
 from lagdual_backends.problem import Array
 
 from ..certificate.tree import Box, Pricing
@@ -46,21 +46,6 @@ _ARCHIVED = 0.1
 _LOAD_SECONDS = 1.0
 
 
-def _exercise() -> None:
-    from ..methods import coordinate
-
-    empty, none, ranges = Support.of([]), np.zeros(0), np.zeros((2, 0))
-    table = coordinate.merged(empty.table, empty.blocks, none, np.zeros((0, 2), np.int64))
-    slopes, costs = coordinate.product(table, table, none, 0)
-    firsts = np.zeros(1, np.int64)
-    coordinate.descend(
-        slopes, costs, empty.blocks, firsts, none, ranges, none, none, none, ranges, 1, 0.0
-    )
-
-
-KERNELS = Kernels(_exercise)
-
-
 class Bundling(Generation):
     def __init__(self, plan: GenerationPlan) -> None:
         super().__init__(plan)
@@ -84,7 +69,7 @@ class Bundling(Generation):
         self._support = plan.support
         self._plain_weights = np.zeros(len(plain))
         if self._suits and tariff.size >= _FEW_MULTIPLIERS:
-            KERNELS.wait(_LOAD_SECONDS)
+            PROXIMAL_STEPS.wait(_LOAD_SECONDS)
 
     def _limit_for(self, p: int, features: csr_array, lower: Array, upper: Array) -> None:
         """A slack variable with an infinite bound limits its row's multiplier."""
@@ -126,10 +111,11 @@ class Bundling(Generation):
         return best.value
 
     def _is_rough(self, effort: Effort) -> bool:
-        return self._suits and KERNELS.ready and effort.share > 0 and (self._large or effort.rough)
+        wanted = effort.share > 0 and (self._large or effort.rough)
+        return wanted and self._suits and PROXIMAL_STEPS.ready
 
     def _ascend(self, box: Box, start: Pricing, cutoff: float, effort: Effort) -> tuple[Best, bool]:
-        from ..methods.coordinate import descend, merged, product
+        from lagdual_backends.compiled.coordinate import descend, merged, product
 
         self._pricer.want(1)
         lower, upper = self._pricer.restrict(box)

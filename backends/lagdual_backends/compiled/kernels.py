@@ -60,27 +60,41 @@ def _stable_set() -> None:
         StableSet(packing).solve(request)
 
 
+def _proximal_step() -> None:
+    from .coordinate import descend, merged, product
+
+    none, ranges, blocks = np.zeros(0), np.zeros((2, 0)), np.zeros(0, np.int64)
+    empty = np.zeros(1, np.int32), np.zeros(0, np.int32), none
+    table = merged(empty, blocks, none, np.zeros((0, 2), np.int64))
+    slopes, costs = product(table, table, none, 0)
+    firsts = np.zeros(1, np.int64)
+    descend(slopes, costs, blocks, firsts, none, ranges, none, none, none, ranges, 1, 0.0)
+
+
 DIAGRAMS = Kernels(lambda: _diagram(_PLAIN))
 DIAGRAM_TERMS = Kernels(lambda: _diagram(_WITH_TERM))
 KNAPSACKS = Kernels(_knapsack)
 STABLE_SETS = Kernels(_stable_set)
-ALL = (DIAGRAMS, DIAGRAM_TERMS, KNAPSACKS, STABLE_SETS)
+PROXIMAL_STEPS = Kernels(_proximal_step)
+_FOR_BLOCKS = DIAGRAMS, DIAGRAM_TERMS, KNAPSACKS, STABLE_SETS
+ALL = (*_FOR_BLOCKS, PROXIMAL_STEPS)
 SOLVERS = {"decision diagram", "knapsack program", "stable-set search"}
 """What the answers that come of them give as their solver."""
-_ALL = DIAGRAMS, DIAGRAM_TERMS, KNAPSACKS, STABLE_SETS
 _PRELOAD_SECONDS = 2.0
 """From numba's cache a group comes sooner. Without one, it goes on compiling behind."""
 
 
 def ready() -> list[int]:
     """The groups that this process has loaded, for another to ``preload``."""
-    return [k for k, group in enumerate(_ALL) if group.ready]
+    return [k for k, group in enumerate(_FOR_BLOCKS) if group.ready]
 
 
 def preload(groups: Sequence[int]) -> None:
-    all(_ALL[k].wait(_PRELOAD_SECONDS) for k in groups)
+    all(_FOR_BLOCKS[k].wait(_PRELOAD_SECONDS) for k in groups)
 
 
 def fresh() -> bool:
     """Whether some group is loading, or has only just been loaded."""
-    return any(group.loading or monotonic() < group.loaded_at + LOAD_SECONDS for group in _ALL)
+    return any(
+        group.loading or monotonic() < group.loaded_at + LOAD_SECONDS for group in _FOR_BLOCKS
+    )

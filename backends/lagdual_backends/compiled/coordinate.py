@@ -12,8 +12,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lagdual_backends.compiled.jit import kernel
-from lagdual_backends.problem import Array
+from ..problem import Array
+from .jit import kernel
 
 Table: TypeAlias = tuple[Array, Array, Array]
 
