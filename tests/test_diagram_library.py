@@ -8,7 +8,7 @@ from math import inf
 import numpy as np
 import pytest
 
-from lagdual_backends import Request
+from lagdual_backends import Answer, Backend, Request
 from lagdual_backends.compiled import Compiled, cache_is_writable, entry, kernels, library, prepare
 from lagdual_backends.compiled.library import Lease
 from lagdual_backends.compiled.loading import Kernels
@@ -37,6 +37,26 @@ def test_the_backend_answers_until_a_diagram_is_built_behind_it():
         answers.append(session.solve(request))
     assert answers[0].solver != "decision diagram"
     assert answers[-1].bound == pytest.approx(answers[0].bound)
+
+
+def test_a_large_block_that_the_backend_does_not_settle_waits_for_its_diagram(monkeypatch):
+    monkeypatch.setattr("lagdual_backends.compiled.session.SMALL_COLUMNS", 10)
+    monkeypatch.setattr("lagdual_backends.compiled.session._FIRST_WAIT", 60.0)
+    limits = []
+
+    class Stalling(Backend):
+        def load(self, problem):
+            return self
+
+        def solve(self, request):
+            limits.append(request.time_limit)
+            time.sleep(0.01)
+            return Answer("stopped", -inf)
+
+    request = Request(np.random.default_rng(0).normal(size=42))
+    answer = Compiled(Stalling(), patience=1e-3).load(roster(14)).solve(request)
+    assert answer.solver == "decision diagram" and max(limits, default=0) < 1
+    assert answer.bound == pytest.approx(Highs().load(roster(14)).solve(request).bound)
 
 
 def test_equal_blocks_share_a_diagram_that_goes_with_their_sessions():

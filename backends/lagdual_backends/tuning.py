@@ -59,7 +59,7 @@ class Tuning:
             self._nodes *= _GROWTH
             began = thread_time()
             again, stalled = solve(within(inf), True, self._nodes)
-            answer = _best_of(again, trial, answer, request=request)
+            answer = best_of(again, trial, answer, request=request)
         seconds = thread_time() - began
         self._spent += seconds
         due = self._spent > self._wait * max(_SOLVES_PER_TRIAL * seconds, _SECONDS_PER_TRIAL)
@@ -82,10 +82,10 @@ def tuning_for(solver: str, problem: Problem, nodes: int, on: bool = True) -> Tu
     return tuning
 
 
-def _best_of(last: Answer, *earlier: Answer, request: Request) -> Answer:
+def best_of(last: Answer, *earlier: Answer, request: Request) -> Answer:
     """A restart that runs out of time loses nothing of the solves before it."""
     if last.status != "stopped":
         return last
     points = [x for answer in (last, *earlier) for x in answer.points]
-    points.sort(key=lambda x: request.cost @ x)
+    points.sort(key=lambda x: request.values(x[None])[0])
     return Answer("stopped", max(answer.bound for answer in (last, *earlier)), points)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from time import monotonic, sleep
 from typing import TYPE_CHECKING
 from weakref import WeakSet
 
@@ -30,6 +31,7 @@ _SECONDS_AN_ENTRY = 1e-9
 """Of a sweep."""
 _SECONDS_A_VISIT = 8e-9
 """Of a build."""
+_TICK = 0.01
 _WIDE_ROW_BITS = 4
 _DOUBTFUL_BITS = 32
 """A block whose long, wide rows have over 2³² partial sums together seldom has a diagram."""
@@ -53,6 +55,8 @@ class Kind:
     solves: int = 0
     solve_seconds: float = 0.0
     """Of all solves without a diagram."""
+    awaited: bool = False
+    """A solve has been broken off to wait for the first attempt."""
 
     @property
     def mean_solve(self) -> float:
@@ -87,6 +91,18 @@ class Entry:
     def follows(self) -> bool:
         """Whether the next attempt will follow what worked for others."""
         return bool(self._kind.recipes) and not self.failed_work
+
+    @property
+    def awaits_first(self) -> bool:
+        """Whether nothing is known yet of diagrams for its kind, and no solve has waited."""
+        kind = self._kind
+        return self.open and not (kind.recipes or kind.awaited or self.failed_work or self.doubtful)
+
+    def wait_for_first(self, seconds: float) -> None:
+        deadline = monotonic() + seconds
+        while self.awaits_first and monotonic() < deadline:
+            sleep(_TICK)
+        self._kind.awaited = True
 
     def worthwhile(self, time_limit: float) -> bool:
         """Whether going without a diagram has cost, or is about to cost, as much as building."""

@@ -82,6 +82,10 @@ class Library:
         elif entry.open and entry.worthwhile(seconds) and self._affordable(entry):
             self._attempt(entry, wait=False)
 
+    def awaits(self, entry: Entry) -> bool:
+        """Whether the first attempt for this block's kind is to come, and worth waiting for."""
+        return entry.awaits_first and self._screen(entry) and entry.awaits_first
+
     @contextmanager
     def going_without(self, entry: Entry) -> Iterator[None]:
         began = self._since = monotonic()

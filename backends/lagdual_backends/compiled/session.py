@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from ..interface import Session
 from ..problem import Answer, Problem, Request
+from ..tuning import SMALL_COLUMNS, best_of
 from . import kernels
 from .layers import KEPT
 from .library import Lease
@@ -19,6 +20,9 @@ from .packing import Packing, as_packing
 if TYPE_CHECKING:
     from .diagram import Diagram
     from .solver import DiagramSolver
+
+_FIRST_TURN, _FIRST_WAIT = 0.4, 3.0
+"""Seconds for the backend before the first diagram of a kind is waited for, and for that wait."""
 
 
 class Kernel(Protocol):
@@ -94,8 +98,7 @@ class PackingSession:
     def _try(self, request: Request, seconds: float, deadline: float) -> Answer | None:
         left = max(deadline - monotonic(), 0.0)
         answer = self._fallback.solve(replace(request, time_limit=min(seconds, left)))
-        settled = answer.status != "stopped" or answer.bound >= request.cutoff
-        return answer if settled or left <= seconds else None
+        return answer if _settles(answer, request) or left <= seconds else None
 
 
 class DiagramSession:
@@ -104,6 +107,8 @@ class DiagramSession:
     def __init__(self, problem: Problem, fallback: Session, patience: float, sets: bool) -> None:
         """``sets`` says that the fallback searches stable sets, for which diagrams seldom pay."""
         self._fallback, self._patience, self._sets = fallback, patience, sets
+        # A small block's MIP is seldom long, and the solvers for packings take their own turns.
+        self._may_wait = problem.width > SMALL_COLUMNS and not isinstance(fallback, PackingSession)
         self._lease = Lease.shared()
         self._library = self._lease.library
         self._entry = self._library.entry(problem, self)
@@ -129,10 +134,23 @@ class DiagramSession:
             if not self._patience:
                 self.prepare()
             self._library.offer(entry, self._patience, request.time_limit)
+        if self._may_wait and request.time_limit > 2 * _FIRST_TURN and self._library.awaits(entry):
+            return self._first_solve(request)
         if entry.diagram is not None:
             return self._sweep(request) or self._fallback.solve(request)
         with self._library.going_without(entry):
             return self._fallback.solve(request)
+
+    def _first_solve(self, request: Request) -> Answer:
+        """A MIP may take a thousand times as long as building a diagram, so it gets one turn."""
+        deadline = monotonic() + request.time_limit
+        with self._library.going_without(self._entry):
+            first = self._fallback.solve(replace(request, time_limit=_FIRST_TURN))
+        if _settles(first, request):
+            return first
+        self._entry.wait_for_first(min(_FIRST_WAIT, (deadline - monotonic()) / 2))
+        last = self.solve(replace(request, time_limit=max(deadline - monotonic(), 0.0)))
+        return best_of(last, first, request=request)
 
     def _sweep(self, request: Request) -> Answer | None:
         if not request.terms and len(request.excluded) <= 1:
@@ -155,6 +173,10 @@ class DiagramSession:
 
         assert self._entry.diagram is not None
         return DiagramSolver(self._entry.diagram)
+
+
+def _settles(answer: Answer, request: Request) -> bool:
+    return answer.status != "stopped" or answer.bound >= request.cutoff
 
 
 def in_front(problem: Problem, fallback: Session, patience: float, diagrams: bool) -> Session:
