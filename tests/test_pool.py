@@ -8,9 +8,11 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 from scipy.sparse import csr_array
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from lagdual.clock import Clock
 from lagdual.workers import crew as crews
+from lagdual.workers.blas import one_thread
 from lagdual.workers.crew import Crew
 from lagdual.workers.pool import Job, Pool, Task
 from lagdual_backends import Answer, Backend, Problem, Request
@@ -64,6 +66,19 @@ def round_of(pool, shift=0):
     answers = pool.run([Task(i, Request(np.array([i + shift]))) for i in range(6)])
     assert [answer.bound - shift for answer in answers] == list(range(6))
     return {answer.solver for answer in answers}
+
+
+def test_overlapping_runs_give_the_users_blas_threads_back():
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    with threadpool_limits(2, user_api="blas"):
+        before, first, second = threads(), one_thread(), one_thread()
+        first.__enter__()
+        with second:
+            first.__exit__(None, None, None)
+            assert threads() <= {1}
+        assert threads() == before
 
 
 def test_each_thread_gets_its_own_answers(threads_only):

@@ -14,7 +14,6 @@ from lagdual_backends.problem import Array
 
 from ..clock import Clock
 from .cuts import RAY, CutModel
-from .dense import one_thread
 from .face import Face
 
 _INEXACT = 0.1
@@ -53,14 +52,13 @@ class ActiveSet:
         face = self._face
         if face and (face.version != self._model.version or not self._solves % _SOLVES_PER_INVERSE):
             face = None
-        with one_thread():
-            for warm in (True, True, False)[face is None :]:
-                if self.outgrown or self._clock.stopped:
-                    break
-                with suppress(np.linalg.LinAlgError):
-                    self._face = face = face or self._new_face(values, warm)
-                    return self._descend(face, values, reach, accuracy)
-                self._face = face = None
+        for warm in (True, True, False)[face is None :]:
+            if self.outgrown or self._clock.stopped:
+                break
+            with suppress(np.linalg.LinAlgError):
+                self._face = face = face or self._new_face(values, warm)
+                return self._descend(face, values, reach, accuracy)
+            self._face = face = None
         return None
 
     def _new_face(self, values: Array, warm: bool) -> Face:

@@ -7,30 +7,17 @@ formed and factorised block by block with dense LAPACK, which is several times f
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import cache
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy.linalg.blas import dtrsm, dtrsv
 from scipy.linalg.lapack import dpotrf
 from scipy.sparse import csr_array
-from threadpoolctl import ThreadpoolController
 
 from lagdual_backends.problem import Array
 
 _MAX_FRONT = 2000
 _TOLERANCE = 1e-5
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def one_thread() -> Any:
-    """At these sizes, BLAS threads cost more than they gain, and take the workers' cores."""
-    return _blas().limit(limits=1, user_api="blas")
 
 
 class DenseProgram:

@@ -15,7 +15,7 @@ from lagdual_backends.problem import Array
 from ..clock import Clock
 from .active_set import ActiveSet
 from .cuts import RAY, CutModel
-from .dense import DenseProgram, one_thread
+from .dense import DenseProgram
 
 _DENSE = 1000
 """Non-zeros a block from which dense linear algebra is the faster."""
@@ -93,7 +93,7 @@ class Master:
         curvature = np.append(np.full(size, stiffness), 1.0 * (self._lowest < 0))
         found = None
         if level is None and matrix.nnz > _DENSE * model.groups and groups[0] != RAY:
-            with suppress(np.linalg.LinAlgError), one_thread():
+            with suppress(np.linalg.LinAlgError):
                 starts = np.searchsorted(groups, np.arange(model.groups + 1)).tolist()
                 program = DenseProgram(matrix, starts)
                 found = program.solve(curvature, rise, sides, lambda: self._clock.stopped)

@@ -15,6 +15,7 @@ from lagdual_backends.highs import Highs
 from ..clock import Clock
 from ..errors import InputError
 from ..model.part import Part
+from .blas import one_thread
 from .cluster import connected
 from .crew import Crew
 from .pool import Pool
@@ -42,6 +43,7 @@ class Resources:
         solvers = Solvers(self.backend, self.options, self.compiled, problems)
         jobs = [solvers.block(*block, sign) for block in zip(parts, problems, strict=True)]
         with ExitStack() as stack:
+            stack.enter_context(one_thread())
             cluster = None
             if self.scheduler is not None:
                 cluster = stack.enter_context(connected(self.scheduler, clock.remaining))

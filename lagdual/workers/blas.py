@@ -1,0 +1,40 @@
+"""Keep this process's linear algebra on one thread while a run has workers.
+
+At our sizes its threads gain nothing, and after each product they spin on the workers' cores.
+"""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+
+import scipy.linalg  # noqa: F401  (it has a BLAS of its own, which must be loaded to be found)
+from threadpoolctl import ThreadpoolController
+
+_lock = threading.Lock()
+_limit = ExitStack()
+_runs = 0
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """The user's own setting comes back when the last of the runs that overlap has ended."""
+    global _runs
+    with _lock:
+        if not _runs:
+            _limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
+        _runs += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _runs -= 1
+            if not _runs:
+                _limit.close()
