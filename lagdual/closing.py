@@ -13,10 +13,11 @@ from .certificate.proof import Proof
 from .certificate.tree import Node, Tree
 from .duals.dual import Dual
 from .engines.generation import WIDE_GAP
-from .engines.search import Run, Step
+from .engines.search import Run, Search, Step
 from .partner.partner import Partner
 from .primal.mix import Mix
 from .structure.symmetry import is_symmetry, twin_tables
+from .workers.memory import trim
 
 FURTHER_SECONDS = 20.0
 """With no time limit, a run ends this long after its dual has converged, or in twice the time."""
@@ -36,12 +37,14 @@ class Closing:
         """``limited`` says that the user set a time limit, if only an infinite one."""
         self._dual, self._run, self._partner, self._limited = dual, run, partner, limited
         self._may_branch = branch and run.program.problem.discrete and len(run.layout.parts) > 1
-        self._search = dual._start(run)
+        self._search: Search | None = dual._start(run)
+        """None once the run has left the root."""
+        self.name, self.terms = self._search.name, self._search.terms
         self._root: Proof | None = None
         self._mix: Mix | None = None
         self._values: list[float] = []
         self._tree: TreeSearch | None = None
-        self._at_root, self._exhausted, self._ends = True, False, inf
+        self._exhausted, self._ends = False, inf
         self.gave_up = False
         """The run ended for want of a time limit, with more that it could have tried."""
         if self._may_branch and (held := run.standing.proof) and self._can_go_on_with(held):
@@ -49,20 +52,15 @@ class Closing:
             self._leave_root()
 
     @property
-    def name(self) -> str:
-        return self._search.name
-
-    @property
-    def terms(self) -> int:
-        return self._search.terms
-
-    @property
     def nodes(self) -> int:
         return self._tree.nodes if self._tree else 0
 
     def step(self) -> Step:
-        if self._at_root:
-            return self._root_step()
+        if self._search:
+            step = self._root_step(self._search)
+            if not self._search:
+                trim(self._run.clock.elapsed)
+            return step
         step, mix = Step(), self._mix
         if self._tree and not self._exhausted:
             yields = self._partner is not None and self._partner.wants_the_cores()
@@ -74,8 +72,9 @@ class Closing:
         self.gave_up = self._run.clock.elapsed > self._ends
         return Step(step.proof, mix, converged=self.gave_up)
 
-    def _root_step(self) -> Step:
-        step = self._search.step()
+    def _root_step(self, search: Search) -> Step:
+        step = search.step()
+        self.name, self.terms = search.name, search.terms
         self._mix, proof = step.mix or self._mix, step.proof
         if proof and isfinite(proof.value) and self._fits(proof):
             self._root = max(proof, self._root or proof, key=lambda proof: proof.value)
@@ -101,7 +100,7 @@ class Closing:
         return 0 < values[-1] - values[2 * len(values) // 3] < _STALL * gap
 
     def _leave_root(self) -> None:
-        run, root, self._at_root = self._run, self._root, False
+        run, root, self._search = self._run, self._root, None
         if not self._limited:
             self._ends = run.clock.elapsed + max(FURTHER_SECONDS, run.clock.elapsed)
         if root and not root.tree:

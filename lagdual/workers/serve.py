@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 from lagdual_backends import Backend, BackendError, Problem, Request, Session, lifetime
 
+from .memory import trim
+
 _sessions: dict[str, dict[int, Session]] = {}
 _functions: dict[str, dict[int, Callable[[Any], Any]]] = {}
 
@@ -43,6 +45,8 @@ def serve(lane: str, items: Sequence[Item], dropped: Sequence[int], seconds: flo
         if replies and monotonic() >= deadline:
             break
         replies.append(_answer(sessions, item, deadline))
+        if item.block is None:
+            trim(replies[-1].seconds)
     return replies
 
 
@@ -58,7 +62,9 @@ def serve_call(lane: str, key: int, resident: Any, argument: Any) -> list[Reply]
             functions[key] = resident.start()
         elif key not in functions:
             return [Reply(unloaded=True)]
-        return [Reply(functions[key](argument), monotonic() - began)]
+        answer = functions[key](argument)
+        trim(monotonic() - began)
+        return [Reply(answer, monotonic() - began)]
     except Exception as error:
         return [_failed(error)]
 
