@@ -97,3 +97,26 @@ def test_cores_go_to_the_side_that_closes_the_gap():
     assert last(True, closing, 80).duty < last(False, closing, 80).duty < 1
     assert last(True, stalled, 85) == last(False, stalled, 85) == (1.0, False)
     assert last(False, stalled, 95) == (1.0, True)
+
+
+@pytest.mark.parametrize("solution", [inf, 1000.0])
+def test_a_poor_solution_does_not_hide_who_is_ahead(solution):
+    referee = Referee(False)
+    for time in range(1, 20):
+        referee.watch(time, solution, 90.0)
+        behind, level, silent = (referee.share(theirs) for theirs in (70.0, 89.0, -inf))
+    assert behind.duty < level.duty == silent.duty == 1
+    assert referee.share(-inf, lp=70.0) == behind
+
+
+def test_it_is_given_only_solutions_that_make_a_difference():
+    def given(time, solution, held):
+        referee = Referee(False)
+        for now in (1.0, time):
+            referee.watch(now, solution, 90.0)
+            referee.share(95.0)
+        return referee.worth_giving(95.0, held)
+
+    assert given(2.0, 100.0, held=110.0) and not given(2.0, 109.0, held=110.0)
+    assert given(2.0, 96.0, held=inf) and not given(2.0, 150.0, held=inf)
+    assert given(9.0, 150.0, held=inf)

@@ -19,6 +19,10 @@ from .tolerances import FEASIBILITY
 
 _FINE = 1e-8
 """Beside delicate rows, solvers prove false bounds at their usual tolerance."""
+_HIGHS_ZERO = 1e-9
+"""Its default for what counts as zero. With it, HiGHS searches exactly as it would alone."""
+_WELL_SCALED = 1e7
+"""The widest ratio of coefficients for which that default is kept."""
 
 
 class Listener(Protocol):
@@ -65,6 +69,9 @@ class _View:
         self.delicate = (rows := delicate_rows(plain)).any()
         if self.delicate:
             self.problem = with_near_ties(plain, rows)
+        sizes = np.abs(plain.matrix.data)
+        spread = sizes.max(initial=1.0) / sizes.min(initial=1.0, where=sizes > 0)
+        self.well_scaled = not self.delicate and spread <= _WELL_SCALED
         # Solvers' tolerances are absolute, so tiny costs are raised, by a power of two.
         self._scale = 2.0 ** min(max(0, 1 - frexp(np.abs(solve.cost).max())[1]), 60)
         self.cost = self._scale * np.pad(solve.cost, (0, self.problem.width - self._width))
@@ -86,6 +93,7 @@ class _View:
 
 def _on_highs(solve: WholeSolve, view: _View) -> float:
     own = {"threads": solve.threads, "mip_rel_gap": solve.gap, "mip_improving_solution_save": False}
+    own |= {"small_matrix_value": _HIGHS_ZERO} if view.well_scaled else {}
     own |= {"mip_feasibility_tolerance": _FINE} if view.delicate else {}
     highs, problem = configured(own | solve.backend.options), view.problem
     highs.setOptionValue("time_limit", solve.time_limit)

@@ -56,6 +56,7 @@ class Feasibility:
         run, now = self._run, self._run.clock.elapsed
         self._steps += 1
         due = self._steps >= self._next_step and now >= self._next_time
+        due = due and not run.pool.crew.guests  # the whole-model solver is asking the same
         if run.incumbent.x is None and self._search is None and (due or last_chance):
             seconds = max(_LEAST_SECONDS, now * (_LAST_SHARE if last_chance else _SHARE))
             self._search = _look_for_solution(run, seconds, urgent=last_chance)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import threading
-from concurrent.futures import Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from math import inf
 from typing import Any
@@ -53,7 +53,7 @@ class Partner:
         self._lead_began: tuple[float, float] | None = None
         """When the tree fell behind, and the workers' busy seconds by then."""
         self._referee = Referee(self._promised)
-        self._wanted, self._closed = threading.Event(), threading.Event()
+        self._wanted, self._closed = threading.Event(), Future[None]()
         self._thread = threading.Thread(target=self._attend, name="lagdual-partner", daemon=True)
         self._process: psutil.Process | None = None
         self._bound, self._shared_value = -inf, inf
@@ -65,7 +65,7 @@ class Partner:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._closed.set()
+        self._closed.set_result(None)
         self._wanted.set()
         self._thread.join()
 
@@ -91,7 +91,7 @@ class Partner:
 
     @property
     def _over(self) -> bool:
-        return self._closed.is_set() or self._run.clock.stopped
+        return self._closed.done() or self._run.clock.stopped
 
     def _attend(self) -> None:
         delay = _DELAY_IF_PROMISED if self._promised else DELAY
@@ -103,6 +103,7 @@ class Partner:
             return
         self._own_process = why_no_processes() is None
         lane = ProcessLane() if self._own_process else ThreadLane()
+        self._run.pool.crew.guests = 1
         try:
             self._work(lane)
         except Exception as error:  # its process died, or its solver failed
@@ -110,6 +111,7 @@ class Partner:
             self._notes.append(f"the whole-model solver was lost, and the run went on: {cause}")
             log.warning(self._notes[-1])
         finally:
+            self._run.pool.crew.guests = 0
             self._run.pool.throttle(None)
             if not self._own_process:
                 lane.submit(host.end, lane.token)
@@ -122,7 +124,7 @@ class Partner:
         self._process = psutil.Process(pid) if pid else None
         while not self._over:
             self._watch()
-            duty, leads = self._referee.share(self._bound)
+            duty, leads = self._referee.share(self._bound, self._lp_bound())
             self._leads = leads
             duty = 1.0 if self._wanted.is_set() else duty
             run.pool.throttle(max(run.pool.crew.workers // _YIELDED, 1) if leads else None)
@@ -139,6 +141,10 @@ class Partner:
     def _watch(self) -> None:
         run = self._run
         self._referee.watch(run.clock.elapsed, run.incumbent.value, run.standing.dual_bound)
+
+    def _lp_bound(self) -> float:
+        lp = self._run.standing.lp_solution
+        return float(self._run.program.cost @ lp.result()) if lp.done() else -inf
 
     def _solve(self) -> WholeSolve:
         run, backend = self._run, self._run.solvers.backend
@@ -157,15 +163,15 @@ class Partner:
 
     def _result(self, future: Future[Any]) -> Any:
         """None if the run ends first."""
-        while not wait([future], _SLICE / 5).done:
-            if self._closed.is_set():
-                return None
-        return future.result()
+        wait([future, self._closed], return_when=FIRST_COMPLETED)
+        return future.result() if future.done() else None
 
     def _gift(self) -> Array | None:
-        """The best solution, if the solver does not have it yet."""
+        """The best solution, if it is worth the solver's while."""
         value, x = self._run.incumbent.snapshot()
         if value + bound_slack(value) / 100 >= self._shared_value:
+            return None
+        if not self._referee.worth_giving(self._bound, self._shared_value):
             return None
         self._shared_value = value
         return x
@@ -175,8 +181,8 @@ class Partner:
         run, standing = self._run, self._run.standing
         if (x := news.x) is not None:
             rounded = np.where(run.program.problem.integer, np.round(x), x)
-            if run.incumbent.offer(rounded):
-                self._shared_value = float(run.program.cost @ rounded)
+            run.incumbent.offer(rounded)
+            self._shared_value = min(self._shared_value, float(run.program.cost @ rounded))
         if news.bound > self._bound:
             self._bound = news.bound
             claims, merged = [Claim(0, news.bound)], run.layout.equalities

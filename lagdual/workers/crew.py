@@ -46,6 +46,8 @@ class Crew:
         """How many lanes there will be once all have started."""
         self.most: int | None = None
         """How many of them may be used."""
+        self.guests = 0
+        """How many long solves run on this machine that are not the crew's own."""
         self.notes: list[str] = []
 
     @property
@@ -62,6 +64,11 @@ class Crew:
     def provisional(self) -> bool:
         """Whether work is still done in process, for processes to take over if it is slow."""
         return self._may_grow or bool(self._starting)
+
+    @property
+    def crowded(self) -> bool:
+        """Whether long solves beside the lanes need every core."""
+        return len(self._extra) + self.guests >= cores()
 
     @property
     def can_stop(self) -> bool:
