@@ -7,6 +7,7 @@ from math import inf
 
 import numpy as np
 
+from lagdual_backends import compiled
 from lagdual_backends.problem import Array, Term
 
 from ..methods.method import Proposal
@@ -29,6 +30,9 @@ _FEWEST_TERMS, _MOST_TERMS, _PATTERNS_PER_TERM = 3, 25, 4
 _NO_PRICE = 1e-9
 _STEPS_BEFORE_WAITING = 3
 """After these, the whole LP is given the cores for half of the time until it is solved."""
+_ROUNDS_TO_LP, _MOST_WAITED = 30, 0.75
+"""Slow blocks need more rounds than this to reach the whole LP's bound. With no core to spare, they
+wait for that LP as long, and for at most this share of the time that is left."""
 
 
 class TermSearch:
@@ -62,7 +66,7 @@ class TermSearch:
         self._steps += 1
         resumed = self._steps == 1 and self._resume()
         if self._ascent.coupling.size and not resumed:
-            self._heed_relaxation(self._step_seconds * (self._steps > _STEPS_BEFORE_WAITING))
+            self._heed_relaxation(self._patience())
         began = self._run.clock.elapsed
         step = self._round(first=self._steps == 1 and not resumed)
         self._step_seconds = self._run.clock.elapsed - began
@@ -97,6 +101,19 @@ class TermSearch:
             solved = False
         proof = self._feasibility.check(last_chance=solved) or evaluation.proof
         return Step(proof, ascent.mix(evaluation), solved)
+
+    def _patience(self) -> float:
+        """Seconds to wait for the whole LP before the next round."""
+        run = self._run
+        if self._steps == 2 and run.layout.obstacle and run.pool.crew.crowded and self._slow():
+            run.pool.expect_slow_work()
+            return min(_ROUNDS_TO_LP * self._step_seconds, _MOST_WAITED * run.clock.remaining)
+        return self._step_seconds * (self._steps > _STEPS_BEFORE_WAITING)
+
+    def _slow(self) -> bool:
+        """Whether the largest block is one for the backend."""
+        largest = max(self._run.layout.problems, key=lambda problem: problem.matrix.nnz)
+        return not (self._run.solvers.compiled and compiled.suits(largest))
 
     def _heed_relaxation(self, seconds: float = 0.0) -> None:
         """Once the whole LP is solved, restart from its duals if they prove more than ours."""

@@ -17,6 +17,8 @@ from ..workers.solvers import Solvers
 
 _BLOCK_SOLVES = 6
 """A piece gets at least as long as this many blocks take."""
+_MOST_OF_THE_REST = 0.8
+"""Of the time that is left, so that what is found arrives before the deadline."""
 _SMALL_PIECE = 40
 """Pieces with fewer columns are solved together: a solver's start costs more than they do."""
 
@@ -52,9 +54,8 @@ class Completion:
                 return None
 
         each = seconds * min(1.0, 2 * self._pool.crew.size / max(len(tasks), 1))
-        each = min(
-            max(each, _BLOCK_SOLVES * self._pool.typical_seconds), self._pool.clock.remaining / 2
-        )
+        each = max(each, _BLOCK_SOLVES * self._pool.typical_seconds)
+        each = min(each, _MOST_OF_THE_REST * self._pool.clock.remaining)
         timed = [Task(job, replace(request, time_limit=each)) for _, (job, request) in tasks]
         found = {}
         for (key, _), answer in zip(tasks, self._pool.run(timed), strict=True):

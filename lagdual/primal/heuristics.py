@@ -34,6 +34,8 @@ _COMBINE_SHARE = 0.1
 """Of a run's time, for the way that needs no solver."""
 _SLOW_LP = 1.0
 """Seconds."""
+_ROUNDING_LPS = 2
+"""Rounding the whole LP may take this many times as long as solving it did."""
 _PATIENCE = 20
 """After this many tries in a row have found nothing, the share falls with each further one."""
 _ELITE = 30
@@ -98,7 +100,7 @@ class Heuristics:
         seconds = self._pool.clock.elapsed - self._began
         if seconds > _SLOW_LP and not 0 < self._pool.typical_seconds < _FAST_BLOCK:
             with suppress(RuntimeError):  # the run has just ended
-                self._thread.submit(self._round_lp, solution.result(), seconds)
+                self._thread.submit(self._round_lp, solution.result(), _ROUNDING_LPS * seconds)
 
     def _round_lp(self, x: Array, seconds: float) -> None:
         """Fix the variables that the LP leaves whole (Berthold's RENS)."""

@@ -10,6 +10,7 @@ import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from contextlib import contextmanager
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -79,6 +80,11 @@ class Pool:
         """Use at most this many lanes from now on, or all with None. They keep their blocks."""
         with self._turn():
             self.crew.most = None if lanes is None else max(lanes, 1)
+
+    def expect_slow_work(self) -> None:
+        """Start the worker processes now, rather than once a solve has proved too slow."""
+        with self._turn():
+            self.crew.note(inf)
 
     def close(self) -> None:
         self._closed.set()
