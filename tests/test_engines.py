@@ -12,6 +12,7 @@ from lagdual.engines.bundle import Bundle
 from lagdual.engines.search import Step
 from lagdual.methods import METHODS
 from lagdual.methods.master import Master
+from lagdual.primal import heuristics
 from lagdual.workers import crew
 
 ALONE = {"backend": "highs", "compiled": False, "workers": 1}
@@ -167,3 +168,21 @@ def test_an_infeasible_model_with_merged_variables_has_a_certificate():
     result = ld.solve(model, dual="classical", **ALONE)
     assert result.status == "infeasible"
     assert ld.verify(result.certificate, model, **ALONE).infeasible
+
+
+@pytest.mark.parametrize("backend", ["highs", "gurobi"])
+def test_a_slow_lp_is_rounded_to_a_solution(backend, monkeypatch):
+    pytest.importorskip("gurobipy" if backend == "gurobi" else "highspy")
+    monkeypatch.setattr(heuristics, "_SLOW_LP", 0.0)
+    monkeypatch.setattr(heuristics, "_FAST_BLOCK", 0.0)
+    monkeypatch.setattr(heuristics, "_ROUNDING_LPS", 1e6)
+
+    monkeypatch.setattr(
+        heuristics.Heuristics, "work_on", lambda self, *_, **__: self._thread.submit(int).result()
+    )
+    kept, keep = [], heuristics.Heuristics._keep
+    monkeypatch.setattr(heuristics.Heuristics, "_keep", lambda *a: kept.append(keep(*a)))
+    blocks = [ld.Block([-p], upper=1, integer=True, variables=[f"x{p}"]) for p in (9, 6, 2)]
+    model = ld.Model(blocks, links=[ld.Link({"x9": 3, "x6": 3, "x2": 3}, upper=7)])
+    result = ld.solve(model, dual="classical", backend=backend, workers=1)
+    assert kept == [True] and result.objective == -15

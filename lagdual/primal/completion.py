@@ -24,8 +24,9 @@ _SMALL_PIECE = 40
 
 
 class Completion:
-    def __init__(self, program: Program, pool: Pool, solvers: Solvers) -> None:
-        self._program, self._pool, self._solvers = program, pool, solvers
+    def __init__(self, program: Program, pool: Pool, solvers: Solvers, gap: float = 0.0) -> None:
+        """A piece's solve may stop at this relative ``gap``."""
+        self._program, self._pool, self._solvers, self._gap = program, pool, solvers, gap
         self._known: dict[bytes, Array | None] = {}
 
     def complete(
@@ -48,7 +49,7 @@ class Completion:
             if key not in self._known:
                 start = None if fallback is None else fallback[columns[at]]
                 start = None if start is None or piece.violation(start) else start
-                job = self._solvers.other("a heuristic's subproblem", piece)
+                job = self._solvers.other("a heuristic's subproblem", piece, self._gap)
                 tasks.append((key, Task(job, Request(rest.cost[at], start=start))))
             elif self._known[key] is None:
                 return None

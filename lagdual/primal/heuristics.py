@@ -36,6 +36,8 @@ _SLOW_LP = 1.0
 """Seconds."""
 _ROUNDING_LPS = 2
 """Rounding the whole LP may take this many times as long as solving it did."""
+_ROUNDING_GAP = 1e-3
+"""Its solution arrives only when its solve ends, so that does not go on to a proof."""
 _PATIENCE = 20
 """After this many tries in a row have found nothing, the share falls with each further one."""
 _ELITE = 30
@@ -58,6 +60,7 @@ class Heuristics:
         self._layout, self._standing, self._pool = layout, standing, pool
         self._incumbent = standing.incumbent
         self._completion = Completion(layout.program, pool, solvers)
+        self._rounding = Completion(layout.program, pool, solvers, _ROUNDING_GAP)
         self._random = np.random.default_rng(0)
         self._began, self._spent = pool.clock.elapsed, 0.0
         self._calls = self._misses = self._turn = self._idle_turns = 0
@@ -104,10 +107,13 @@ class Heuristics:
 
     def _round_lp(self, x: Array, seconds: float) -> None:
         """Fix the variables that the LP leaves whole (Berthold's RENS)."""
-        if not self._ended:
-            self._try(
-                np.round(x), self._decisions & (np.abs(x - np.round(x)) < FEASIBILITY), seconds
-            )
+        if self._ended:
+            return
+        fixed = self._decisions & (np.abs(x - np.round(x)) < FEASIBILITY)
+        free = ~fixed & (self._layout.holders > 0)
+        found = self._rounding.complete(fixed * np.round(x), free, seconds, self._incumbent.x)
+        if found is not None:
+            self._keep(found)
 
     def _work(self, mix: Mix, last_chance: bool) -> None:
         clock = self._pool.clock

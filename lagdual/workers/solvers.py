@@ -67,14 +67,18 @@ class Solvers:
             backend = FunctionBackend(function, part.solver.exact, names, sign, self.backend)
         return Job(f"block {part.name!r}", backend, problem)
 
-    def other(self, name: str, problem: Problem) -> Job:
-        """A job beside the blocks. It goes to HiGHS if it is too large for the user's licence."""
+    def other(self, name: str, problem: Problem, gap: float = 0.0) -> Job:
+        """A job beside the blocks. It goes to HiGHS if it is too large for the user's licence.
+
+        The solver may stop at this relative ``gap``.
+        """
         backend = self.backend
         if problem.height > self._size[0] or problem.width > self._size[1]:
             try:
                 backend.check(problem.height, problem.width)
             except UnavailableError:
                 backend = Highs()
+        backend = _with_gap(backend, gap) if gap else backend
         return Job(name, self._in_front(backend, once=True), problem)
 
     def _in_front(self, backend: Backend, once: bool) -> Backend:
@@ -103,3 +107,10 @@ class Solvers:
                 f"{error}. Installed backends: {', '.join(registry.installed())}"
             ) from None
         return backend
+
+
+def _with_gap(backend: Backend, gap: float) -> Backend:
+    """A gap among the user's own options stays."""
+    if type(backend) is Highs:
+        return Highs({"mip_rel_gap": gap} | backend.options)
+    return Gurobi({"MIPGap": gap} | backend.options) if type(backend) is Gurobi else backend
