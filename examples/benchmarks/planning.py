@@ -31,7 +31,7 @@ import lagdual as ld
 
 Outcomes = Mapping[str, Outcome]
 _QUICK = ["roster_2"]
-_EASY = 40.0
+_EASY = 60.0
 """Seconds within which HiGHS must solve a model for its time to be compared with ours."""
 
 
@@ -70,14 +70,15 @@ def _peer(
     def run(name: str) -> Outcome:
         return measured(solver, partial(read, _path(options, name)), limit)
 
-    return _runs(options, solver.__name__, names, run, options.jobs if solver is whole_scip else 1)
+    jobs = options.jobs if solver is whole_scip else 1
+    return _runs(options, f"{solver.__name__}-{limit:g}", names, run, jobs)
 
 
 def planning(options: Namespace) -> None:
     """The production models at 40 s, against HiGHS, SCIP and CP-SAT. --picture draws the gaps."""
     names, limit = _QUICK if options.quick else list(PRODUCTION), options.seconds or 40
     runs = {
-        "HiGHS": _peer(options, whole_highs, names, limit),
+        "HiGHS": _peer(options, whole_highs, names, options.seconds or _EASY),  # as easy() does
         "SCIP": _peer(options, whole_scip, names, limit),
         "CP-SAT": _peer(options, whole_cp_sat, names, limit),
     }
@@ -85,7 +86,7 @@ def planning(options: Namespace) -> None:
     def run(name: str) -> Outcome:
         return measured(ours, partial(read, _path(options, name)), time_limit=limit, whole=True)
 
-    runs["lagdual"] = _runs(options, "lagdual", names, run)
+    runs["lagdual"] = _runs(options, f"lagdual-{limit:g}", names, run)
     titles = ["lagdual", "source", "our bound", "dual's own", "HiGHS's", "HiGHS", "SCIP", "CP-SAT"]
     header("model", *titles, f"HiGHS at {limit / 2:g} s", "never behind")
     for name in names:
@@ -144,7 +145,7 @@ def _draw(runs: Mapping[str, Outcomes], names: Sequence[str], limit: float, path
 
 
 def easy(options: Namespace) -> None:
-    """The models that HiGHS solves in t <= 40 s. Our limit is 2t + 3 s."""
+    """The models that HiGHS solves in t <= 60 s. Our limit is 2t + 3 s."""
     names = [
         *PRODUCTION,
         *OTHERS,
@@ -181,15 +182,18 @@ def branching(options: Namespace) -> None:
 
 def hard(options: Namespace) -> None:
     """Longer runs with the default settings, two of them with no .dec."""
-    header("model", "blocks", "limit", "time", "bound", "solution", "source", "peak MiB")
-    cases = [("roster_7", ld.read, 60), ("pigment_100_1", ld.read, 60), ("commit_ca", read, 120)]
+    titles = "time", "bound", "solution", "source", "peak MiB", f"HiGHS at {_EASY:g} s"
+    header("model", "blocks", *titles)
+    cases = [("roster_7", ld.read, 60), ("pigment_100_1", ld.read, 60)]
+    cases += [("commit_rts", read, 60), ("commit_ca", read, 120)]
     for name, reader, limit in cases[: 1 if options.quick else None]:
         source = partial(reader, _path(options, name))
         outcome = measured(ours, source, time_limit=options.seconds or limit, whole=True)
         check(outcome, PRODUCTION[name][0])
         values = seconds(outcome), number(outcome.bound), number(outcome.objective), outcome.source
         blocks = ".dec" if reader is read else "found"
-        row(name, blocks, f"{limit} s", *values, round(outcome.mebibytes))
+        peer = _peer(options, whole_highs, [name], options.seconds or _EASY)[name]
+        row(name, blocks, *values, round(outcome.mebibytes), _brief(peer))
 
 
 def classical(options: Namespace) -> None:

@@ -58,7 +58,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         "--jobs", type=int, default=1, help="single-core runs at a time (SCIP, paper)"
     )
     parser.add_argument(
-        "--keep", type=Path, help="a folder of outcomes to go on from (planning, easy)"
+        "--keep", type=Path, help="a folder of outcomes to go on from (planning, easy, hard)"
     )
     parser.add_argument("--picture", type=Path, help="where planning draws the gaps over time")
     options = parser.parse_args(arguments)
