@@ -184,8 +184,12 @@ def hard(options: Namespace) -> None:
     """Longer runs with the default settings, two of them with no .dec."""
     titles = "time", "bound", "solution", "source", "peak MiB", f"HiGHS at {_EASY:g} s"
     header("model", "blocks", *titles)
-    cases = [("roster_7", ld.read, 60), ("pigment_100_1", ld.read, 60)]
-    cases += [("commit_rts", read, 60), ("commit_ca", read, 120)]
+    cases: list[tuple[str, Callable[[Path], ld.Model], int]] = [
+        ("roster_7", ld.read, 60),
+        ("pigment_100_1", ld.read, 60),
+        ("commit_rts", read, 60),
+        ("commit_ca", read, 120),
+    ]
     for name, reader, limit in cases[: 1 if options.quick else None]:
         source = partial(reader, _path(options, name))
         outcome = measured(ours, source, time_limit=options.seconds or limit, whole=True)
