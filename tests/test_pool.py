@@ -4,6 +4,7 @@ import os
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -14,8 +15,11 @@ from lagdual.clock import Clock
 from lagdual.workers import crew as crews
 from lagdual.workers.blas import one_thread
 from lagdual.workers.crew import Crew
+from lagdual.workers.orders import Order
 from lagdual.workers.pool import Job, Pool, Task
+from lagdual.workers.queues import Queues
 from lagdual_backends import Answer, Backend, Problem, Request
+from lagdual_backends.highs import Highs
 
 EMPTY = np.empty(0)
 PROBLEM = Problem(csr_array((0, 1)), EMPTY, EMPTY, np.zeros(1), np.ones(1), np.ones(1, bool))
@@ -85,6 +89,30 @@ def test_each_thread_gets_its_own_answers(threads_only):
     with opened() as pool, ThreadPoolExecutor(4) as threads:
         assert all(threads.map(lambda shift: round_of(pool, shift), range(200)))
         assert "not here" in pool.notes[0]
+
+
+def test_a_brief_answer_has_only_the_reduced_costs_of_what_was_fixed(threads_only):
+    ones = np.ones(3)
+    problem = Problem(csr_array([ones]), ones[:1], 9 * ones[:1], 0 * ones, ones, ones > 0)
+    job = Job("an LP", Highs(), problem)
+    request = Request(np.array([5.0, 2.0, 7.0]), fixed=((2, 0.25), (0, 0.5)), relax=True)
+    with opened() as pool:
+        full, brief = pool.run([Task(job, request), Task(job, request, brief=True)])
+    assert brief.bound == full.bound == pytest.approx(4.75)
+    assert brief.reduced_costs == pytest.approx([5, 3])
+    assert full.points
+    assert not brief.points
+
+
+def test_quick_lps_do_not_make_a_batch_of_mips_large():
+    def order(block, relax):
+        return Order(Task(block, Request(np.ones(1), relax=relax)), True, block)
+
+    queues, lane = Queues(100), Mock(latency=0.001)
+    queues.note(order(0, relax=False), 0.1)
+    queues.note(order(0, relax=True), 0.001)
+    queues.add([order(i, relax=False) for i in range(100)], [lane])
+    assert len(queues.take(lane, [lane], {})) == 2
 
 
 def test_long_side_jobs_leave_a_lane_for_the_rounds(threads_only):

@@ -131,7 +131,7 @@ class CheapestFirst:
         """A first estimate for each block: its LP with the first stage free of charge."""
         layout, stage = self._run.layout, self._stage
         blocks = np.flatnonzero(~self._floored).tolist()
-        answers = self._run.pool.run([stage.task(i, None, relax=True) for i in blocks])
+        answers = self._run.pool.run(stage.lps(blocks, None, brief=True))
         for i, answer in zip(blocks, answers, strict=True):
             if answer and answer.status == "infeasible":
                 return Step(Proof.of_infeasible(layout.parts[i], layout.equalities))

@@ -17,6 +17,7 @@ from lagdual_backends.tolerances import STRICT, bound_slack
 
 from ..certificate.proof import Claim
 from ..workers.pool import Task
+from ..workers.serve import in_brief
 from .estimates import Estimates
 from .search import Run
 from .stage import Stage
@@ -62,7 +63,7 @@ class Refiner:
         enough = min(self.leader[0], run.standing.target)
         for batch in self._batches(k, pending, _LPS_PER_LANE, enough):
             self._cut_counts[batch] += 1
-            answers = _given(batch, (yield self._lps(batch, inside)))
+            answers = _given(batch, (yield self._stage.lps(batch, inside, brief=True)))
             self._add_cuts(answers, inside)
             again = [i for i, answer in answers.items() if answer.status == "infeasible"]
             yield from self._settle_by_lp(again, k)
@@ -98,14 +99,12 @@ class Refiner:
         if k in self.solved or estimates.total(k) >= run.standing.target:
             del self._points[k]
 
-    def _lps(self, blocks: Sequence[int], point: Array) -> list[Task]:
-        return [self._stage.task(i, point, relax=True) for i in blocks]
-
     def _add_cuts(self, answers: Mapping[int, Answer], point: Array) -> None:
+        """The answers are brief."""
         stage, claims = self._stage, []
         for i, answer in answers.items():
             if answer.reduced_costs is not None:
-                prices = -answer.reduced_costs[stage.places[i]]
+                prices = -answer.reduced_costs
                 bound = answer.bound + float(prices @ point)
                 claims.append(Claim(i, bound, stage.columns, prices, relaxed=True))
         self._estimates.add(claims)
@@ -116,7 +115,8 @@ class Refiner:
             return
         estimates, vertex = self._estimates, self._estimates.vertices[k]
         claims, cuts = [], {}
-        for i, answer in _given(blocks, (yield self._lps(blocks, vertex))).items():
+        tasks = {task.target: task for task in self._stage.lps(blocks, vertex)}
+        for i, answer in _given(blocks, (yield list(tasks.values()))).items():
             problem = self._run.layout.problems[i]
             x = _integral(answer.points[0], problem) if answer.status == "optimal" else None
             if x is not None:
@@ -125,7 +125,7 @@ class Refiner:
                 fixed = self._stage.number(vertex)
                 claims.append(Claim(i, answer.bound, fixed=fixed, relaxed=True))
             elif answer.bound > estimates.table[i, k] + bound_slack(answer.bound):
-                cuts[i] = answer
+                cuts[i] = in_brief(answer, tasks[i].request)
         self._add_cuts(cuts, vertex)
         estimates.add(claims, k)
 

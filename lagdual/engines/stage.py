@@ -21,8 +21,12 @@ class Stage:
         self.cost = layout.program.cost[self.columns]
         self.places = [part.local(self.columns) for part in layout.parts]
         self._own = [part.cost.copy() for part in layout.parts]
-        for own, at in zip(self._own, self.places, strict=True):
+        self._first_alike: list[int] = []
+        """For each block, the first that has the same own costs and the same places."""
+        firsts: dict[tuple[bytes, bytes], int] = {}
+        for i, (own, at) in enumerate(zip(self._own, self.places, strict=True)):
             own[at] = 0
+            self._first_alike.append(firsts.setdefault((own.tobytes(), at.tobytes()), i))
         self.claims: list[Claim] = []
         self.vertices: list[Array] = []
         """Those that claims refer to."""
@@ -38,11 +42,20 @@ class Stage:
     def term(self, i: int, vertex: Array) -> Term:
         return tuple(zip(self.places[i].tolist(), (vertex > 0.5).astype(int).tolist(), strict=True))
 
-    def task(self, i: int, vertex: Array | None, relax: bool = False, cutoff: float = inf) -> Task:
-        """Block ``i``'s own cost at ``vertex``, or at its best one. An LP takes any point."""
-        values = [] if vertex is None else (vertex if relax else vertex.astype(int)).tolist()
+    def task(self, i: int, vertex: Array, cutoff: float = inf) -> Task:
+        """Block ``i``'s own cost at ``vertex``."""
+        return Task(i, self._request(i, vertex.astype(int), relax=False, cutoff=cutoff))
+
+    def lps(self, blocks: Sequence[int], point: Array | None, brief: bool = False) -> list[Task]:
+        """The blocks' LPs at ``point``, or at their best. Like blocks share one request."""
+        firsts = [self._first_alike[i] for i in blocks]
+        requests = {i: self._request(i, point, relax=True) for i in set(firsts)}
+        return [Task(i, requests[first], brief) for i, first in zip(blocks, firsts, strict=True)]
+
+    def _request(self, i: int, point: Array | None, relax: bool, cutoff: float = inf) -> Request:
+        values = [] if point is None else point.tolist()
         fixed = tuple(zip(self.places[i].tolist(), values, strict=False))
-        return Task(i, Request(self._own[i], fixed=fixed, relax=relax, cutoff=cutoff))
+        return Request(self._own[i], fixed=fixed, relax=relax, cutoff=cutoff)
 
     def proof(self, value: float, more: Sequence[Claim] = ()) -> Proof:
         layout = self._layout

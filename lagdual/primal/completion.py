@@ -57,7 +57,7 @@ class Completion:
         each = seconds * min(1.0, 2 * self._pool.crew.size / max(len(tasks), 1))
         each = max(each, _BLOCK_SOLVES * self._pool.typical_seconds)
         each = min(each, _MOST_OF_THE_REST * self._pool.clock.remaining)
-        timed = [Task(job, replace(request, time_limit=each)) for _, (job, request) in tasks]
+        timed = [Task(t.target, replace(t.request, time_limit=each)) for _, t in tasks]
         found = {}
         for (key, _), answer in zip(tasks, self._pool.run(timed), strict=True):
             found[key] = answer.points[0] if answer and answer.points else None

@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import partial
 from math import inf
 from statistics import median
@@ -108,7 +107,7 @@ class Dispatcher:
             future = lane.submit(serve_call, lane.token, key, resident, call.argument)
         else:
             items = [self._item(order, lane) for order in batch]
-            seconds = max(item.request.time_limit for item in items) + (len(items) > 1)
+            seconds = max(item.time_limit for item in items) + (len(items) > 1)
             seconds = min(seconds, self.clock.remaining, IN_PROCESS_LIMIT if on_trial else inf)
             dropped, lane.dropped = lane.dropped, []
             future = lane.submit(serve, lane.token, items, dropped, seconds)
@@ -119,11 +118,11 @@ class Dispatcher:
         assert isinstance(order.work, Task)
         block, job, request = order.block, self.job(order.work), order.work.request
         load = None if block in lane.loaded else (job.backend, job.problem)
+        limit = request.time_limit
         if block is not None:
-            if request.time_limit > self._limits[block]:
-                request = replace(request, time_limit=self._limits[block])
+            limit = min(limit, self._limits[block])
             self._queues.place(block, lane)
-        return Item(block, load, request)
+        return Item(block, load, request, limit, order.work.brief)
 
     def land(self, flight: Flight) -> None:
         own = self._flights.get(flight.lane, [])
@@ -155,7 +154,8 @@ class Dispatcher:
         if isinstance(order.work, Call):
             return self._finish([order])
         block, request = order.block, order.work.request
-        self._queues.latest = self.durations[kind(block, request)] = reply.seconds
+        self.durations[kind(block, request)] = reply.seconds
+        self._queues.note(order, reply.seconds)
         limit = request.time_limit
         if block is not None:
             self.seconds[block] += reply.seconds

@@ -25,6 +25,8 @@ class Task(NamedTuple):
     target: int | Job
     """A block's number, or a problem to solve once."""
     request: Request
+    brief: bool = False
+    """Answer with no points, and of the duals only the reduced costs of ``request.fixed``."""
 
 
 class Resident(Protocol):
@@ -53,6 +55,10 @@ class Order:
     alone: bool = False
     """It may not share a batch."""
     failures: int = 0
+
+    @property
+    def is_lp(self) -> bool:
+        return isinstance(self.work, Task) and self.work.request.relax
 
     def deliver(self) -> None:
         if self.future.set_running_or_notify_cancel():

@@ -19,7 +19,7 @@ _MOST_BLOCKS_TO_COPY = 200
 """With more blocks than this, memory matters more than the time to load one again."""
 _RESERVED_SECONDS = 0.5
 """For this long after an urgent order, the first lane takes no side work that may be long."""
-_SHORT_SECONDS = 0.01
+_SHORT_SECONDS, _FIRST_GUESS = 0.01, 0.02
 _STARVED_SECONDS = 1.0
 """Side work that has waited this long gets one lane, whatever else is waiting."""
 
@@ -34,8 +34,8 @@ class Queues:
         self._homes: dict[int, Lane] = {}
         self._copies: dict[int, Lane] = {}
         self._last_urgent = -_RESERVED_SECONDS
-        self.latest = 0.02
-        """Seconds that the latest task took: the guess for one that has none."""
+        self._latest: dict[bool, float] = {}
+        """Seconds that the latest LP took, and the latest MIP: the guess for one that has none."""
 
     def __len__(self) -> int:
         return sum(map(len, self._waiting.values()))
@@ -102,12 +102,18 @@ class Queues:
         queue, first = self._waiting[True, lane], running.orders[0]
         if isinstance(lane, ThreadLane) or first.block is None or not first.urgent:
             return []
-        if len(queue) < 2 or (queue[0].guess or self.latest) >= _BATCH_SECONDS:
+        if len(queue) < 2 or self._guess(queue[0]) >= _BATCH_SECONDS:
             return []
         return self._batch(queue, lane, lanes, shared=False)
 
     def has_own(self, lane: Lane) -> bool:
         return bool(self._waiting[True, lane])
+
+    def note(self, order: Order, seconds: float) -> None:
+        self._latest[order.is_lp] = seconds
+
+    def _guess(self, order: Order) -> float:
+        return order.guess or self._latest.get(order.is_lp, _FIRST_GUESS)
 
     def _sources(self, urgent: bool, lane: Lane) -> list[Lane | None]:
         """The homes that have orders waiting: this lane, then none, then the fullest."""
@@ -126,14 +132,14 @@ class Queues:
         running = flights.get(home) if home else None
         if not running or queue[-1].block in helper.loaded:
             return True
-        ahead = now - running[0].began + len(queue) * (queue[0].guess or self.latest)
+        ahead = now - running[0].began + len(queue) * self._guess(queue[0])
         return ahead > _MOVE_TRIPS * helper.latency
 
     def _batch(self, queue: deque[Order], lane: Lane, lanes: int, shared: bool) -> list[Order]:
         """Orders from the front. Some are left, so that all lanes can finish together."""
         patience = _MOVE_TRIPS * lane.latency
         most = len(queue) / (1 if lanes == 1 else 2 * lanes if shared else 2)
-        if (queue[0].block is not None) and len(queue) * (queue[0].guess or self.latest) < patience:
+        if (queue[0].block is not None) and len(queue) * self._guess(queue[0]) < patience:
             most = len(queue)
         batch: list[Order] = []
         spent = 0.0
@@ -144,5 +150,5 @@ class Queues:
             and not (batch and (queue[0].alone or batch[0].alone))
         ):
             batch.append(queue.popleft())
-            spent += batch[-1].guess or self.latest
+            spent += self._guess(batch[-1])
         return batch

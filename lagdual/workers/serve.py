@@ -8,7 +8,7 @@ from math import inf
 from time import monotonic
 from typing import Any, NamedTuple
 
-from lagdual_backends import Backend, BackendError, Problem, Request, Session, lifetime
+from lagdual_backends import Answer, Backend, BackendError, Problem, Request, Session, lifetime
 
 from .memory import trim
 
@@ -22,6 +22,9 @@ class Item(NamedTuple):
     load: tuple[Backend, Problem] | None
     """Sent only the first time."""
     request: Request
+    time_limit: float
+    """It stands for the request's own, so that items can share a request, which travels once."""
+    brief: bool = False
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ def serve(lane: str, items: Sequence[Item], dropped: Sequence[int], seconds: flo
 
 
 def solve_once(backend: Backend, problem: Problem, request: Request) -> Reply:
-    return _answer({}, Item(None, (backend, problem), request), inf)
+    return _answer({}, Item(None, (backend, problem), request, request.time_limit), inf)
 
 
 def serve_call(lane: str, key: int, resident: Any, argument: Any) -> list[Reply]:
@@ -75,6 +78,13 @@ def forget(lane: str) -> None:
     lifetime.release()
 
 
+def in_brief(answer: Answer, request: Request) -> Answer:
+    """An LP's status and bound, and its reduced costs in the order of ``request.fixed``."""
+    costs = answer.reduced_costs
+    costs = None if costs is None else costs[[j for j, _ in request.fixed]]
+    return Answer(answer.status, answer.bound, reduced_costs=costs, solver=answer.solver)
+
+
 def _answer(sessions: dict[int, Session], item: Item, deadline: float) -> Reply:
     began = monotonic()
     try:
@@ -87,8 +97,9 @@ def _answer(sessions: dict[int, Session], item: Item, deadline: float) -> Reply:
             return Reply(unloaded=True)
         if item.block is not None:
             sessions[item.block] = session
-        seconds = max(min(item.request.time_limit, deadline - began), 0.0)
-        return Reply(session.solve(replace(item.request, time_limit=seconds)), monotonic() - began)
+        seconds = max(min(item.time_limit, deadline - began), 0.0)
+        answer = session.solve(replace(item.request, time_limit=seconds))
+        return Reply(in_brief(answer, item.request) if item.brief else answer, monotonic() - began)
     except Exception as error:  # a user's function or a third party's backend may raise anything
         return _failed(error)
 
