@@ -2,6 +2,7 @@
 
 import csv
 from importlib.util import find_spec
+from pathlib import Path
 
 import hierarchy
 import own_solver
@@ -87,3 +88,11 @@ def test_a_benchmark_on_generated_models(capsys):
 def test_a_benchmark_on_public_instances(capsys, instances):
     benchmarks.main(["tkp", "--quick", "--instances", str(instances)])
     assert capsys.readouterr().out.splitlines()[2].startswith("| U8 |")
+
+
+def test_the_benchmark_against_a_checkout(capsys, instances):
+    checkout = Path(__file__).parents[1]
+    benchmarks.main(["earlier", "--quick", f"--instances={instances}", f"--against={checkout}"])
+    name, *times, _ = capsys.readouterr().out.splitlines()[2].split(" | ")
+    assert name == "| U8"
+    assert all(time.endswith(" s") for time in times)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import conversion
 import diagrams
+import earlier
 import finding
 import generated
 import planning
@@ -25,6 +26,7 @@ ON_PUBLIC = [
     finding.finding,
     public.tkp,
     public.sslp,
+    earlier.earlier,
     public.gurobi,
     public.others,
     public.deadline,
@@ -53,6 +55,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     parser.add_argument("--quick", action="store_true", help="small cases only")
     parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=3, help="take the best of so many (workers)")
+    parser.add_argument("--against", type=Path, help="a checkout of a release (earlier)")
     parser.add_argument("--seconds", type=float, help="in place of the table's own time limit")
     parser.add_argument(
         "--jobs", type=int, default=1, help="single-core runs at a time (SCIP, paper)"

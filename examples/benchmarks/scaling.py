@@ -50,8 +50,12 @@ def workers(options: Namespace) -> None:
         (tkp, partial(read, tkp_path(options, tkp))),
         (f"sslp_{sslp}", sslp_source(options, sslp)),
     ):
-        one, two = (measured(ours, source, workers=n, compiled=False) for n in (1, 2))
-        dask = _on_dask(source, compiled=False)
+        turns = [
+            [measured(ours, source, workers=n, compiled=False) for n in (1, 2)]
+            + [_on_dask(source, compiled=False)]
+            for _ in range(1 if options.quick else options.repeats)
+        ]
+        one, two, dask = (min(runs, key=lambda o: o.seconds) for runs in zip(*turns, strict=True))
         ratios = (
             f"{one.seconds / two.seconds:.2f}",
             seconds(dask),
