@@ -163,7 +163,8 @@ class Generation:
 
     def regrets(self, box: Box, pricing: Pricing, deadline: float) -> tuple[Array, Array]:
         values, flips, claims = self._flips(box, pricing, deadline)
-        regrets = flips - claims[self._tariff.block_at]
+        claims = claims[self._tariff.block_at]  # infinite for a block that has not answered
+        regrets = np.subtract(flips, claims, out=np.zeros(len(flips)), where=np.isfinite(claims))
         return self._columns.on_columns(values), self._columns.on_columns(regrets)
 
     def fixing(self, box: Box, pricing: Pricing, cutoff: float, deadline: float) -> Fixing | None:
