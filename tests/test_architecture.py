@@ -10,7 +10,7 @@ import lagdual_backends
 # Each may import only from those before it.
 LAYERS = """errors clock libraries model structure intake formats workers certificate methods primal
 engines duals partner branching closing summary report result progress limits resume recorder solve
-dropin inspection demo cli __main__"""
+proof dropin inspection demo cli __main__"""
 
 
 def import_graph():
