@@ -168,7 +168,7 @@ def test_refusals(tmp_path, kind, old, new, line, cause):
     ("data", "cause"),
     [
         (b"", "is empty"),
-        (b"PK\3\4\0\0", "not a text file"),
+        (b"PK\3\4\0\0", "a zip archive; unpack it"),
         (b"hello", "not an MPS, LP or SMPS"),
         (gzip.compress(b"ROWS")[:-5], "cut short"),
         (b" " * 2000, "is the limit"),

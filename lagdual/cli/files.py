@@ -21,4 +21,23 @@ def inspect(file: str, dec: str | None, write_dec: str | None, as_json: bool) ->
     return 0
 
 
-COMMANDS = (inspect,)
+@click.command()
+@file_argument
+@click.argument("target", metavar="OUTPUT", required=False)
+@click.option("--output", "-o", metavar="OUTPUT", help="Another way to name OUTPUT.")
+@dec_option
+def convert(file: str, target: str | None, output: str | None, dec: str | None) -> int:
+    """Write a model as MPS or LP, with its blocks in a .dec file beside it.
+
+    OUTPUT ends in .mps or .lp, and then perhaps in .gz, .bz2 or .xz.
+    """
+    if (target and output) or not (path := target or output):
+        raise click.UsageError("name one file to write, as in: lagdual convert plant.lp plant.mps")
+    keep_apart([file, dec], [path])
+    from ..formats.write import write
+
+    write(ld.read(file, dec=dec), path)
+    return 0
+
+
+COMMANDS = (inspect, convert)

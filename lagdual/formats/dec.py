@@ -15,6 +15,8 @@ from lagdual_backends.problem import Array
 from ..errors import InputError
 from ..model.part import Part
 from ..model.program import Program
+from .names import Spelling
+from .notes import is_ours
 from .output import PathLike, write_text
 from .text import Place, numbered_lines, read_text
 
@@ -39,9 +41,11 @@ def read_dec(path: Path, program: Program) -> dict[str, Array]:
     listed: dict[str, int] = {}
     section, count_line = "", 0
     rows: list[int] = []
-    words = _words(read_text(path), place, index)
+    text = read_text(path)
+    exported = _as_exported(program.row_names) if is_ours(text) else {}
+    words = _words(text, place, {} if exported else index)
     for word in words:
-        if (keyword := word.upper()) in _KEYWORDS and word not in index:
+        if (keyword := word.upper()) in _KEYWORDS and (exported or word not in index):
             section, rows = keyword, []
             if keyword in _SETTINGS:
                 settings[keyword] = _count(next(words, ""), keyword, place)
@@ -51,18 +55,20 @@ def read_dec(path: Path, program: Program) -> dict[str, Array]:
         elif not section or section in _SETTINGS:
             raise place.error(f"expected a keyword such as BLOCK, found {word[:60]!r}")
         elif section not in _OF_VARIABLES:
-            if word not in index and settings.get("PRESOLVED"):
+            if (row := exported.get(word, index.get(word))) is None and word in exported:
+                continue
+            if row is None and settings.get("PRESOLVED"):
                 raise place.error(
                     f"it was written for a presolved model (PRESOLVED 1), whose row {word[:60]!r} "
                     "this model lacks; write it again without presolving"
                 )
-            if uses[word] != 1:
+            if row is None or uses[word] > 1:
                 how_many = "several rows" if uses[word] else "no row"
                 raise place.error(f"the model has {how_many} named {word[:60]!r}")
             if word in listed:
                 raise place.error(f"the row {word!r} is already listed on line {listed[word]}")
             listed[word] = place.line
-            rows.append(index[word])
+            rows.append(row)
 
     place.line = count_line
     if not blocks:
@@ -75,18 +81,36 @@ def read_dec(path: Path, program: Program) -> dict[str, Array]:
 
 
 def write_dec(path: PathLike, program: Program, parts: Sequence[Part]) -> None:
-    names, owner = program.row_names, np.full(program.problem.height, -1)
+    names = program.row_names
     for name, count in Counter(names).items():
         plain = name.isprintable() and name == name.strip() and name[:1] not in "\\#"
         if count > 1 or not plain or _HEADING.fullmatch(name):
             raise InputError(f"cannot write {path}: the format cannot name the row {name!r}")
-    for i, part in reversed(list(enumerate(parts))):  # the format gives a row to one block only
+    write_text(path, dec_text(names, rows_by_block(parts, len(names))))
+
+
+def rows_by_block(parts: Sequence[Part], height: int) -> list[list[int]]:
+    """The format gives a row to one block only, so it goes to the first that holds it."""
+    owner = np.full(height, -1)
+    for i, part in reversed(list(enumerate(parts))):
         owner[part.rows] = i
-    lines = ["PRESOLVED", "0", "NBLOCKS", str(len(parts))]
-    for i, part in enumerate(parts):
-        lines += [f"BLOCK {i + 1}", *(names[row] for row in part.rows[owner[part.rows] == i])]
-    lines += ["MASTERCONSS", *(names[row] for row in np.flatnonzero(owner < 0).tolist())]
-    write_text(path, "\n".join(lines) + "\n")
+    return [part.rows[owner[part.rows] == i].tolist() for i, part in enumerate(parts)]
+
+
+def dec_text(names: Sequence[str], blocks: Sequence[Sequence[int]]) -> str:
+    lines = ["PRESOLVED", "0", "NBLOCKS", str(len(blocks))]
+    for i, rows in enumerate(blocks, 1):
+        lines += [f"BLOCK {i}", *(names[row] for row in rows)]
+    held = {row for rows in blocks for row in rows}
+    lines += ["MASTERCONSS", *(name for row, name in enumerate(names) if row not in held)]
+    return "\n".join(lines) + "\n"
+
+
+def _as_exported(names: Sequence[str]) -> dict[str, int | None]:
+    """The row that each name of an export stands for. An upper side goes with its row."""
+    spelling = Spelling(names)
+    rows: dict[str, int | None] = dict.fromkeys(map(spelling.of_upper_side, range(len(names))))
+    return rows | {name: i for i, name in enumerate(spelling.in_lp)}
 
 
 def _words(text: str, place: Place, rows: dict[str, int]) -> Iterator[str]:

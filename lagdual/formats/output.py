@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import shutil
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import TypeAlias
@@ -30,25 +31,34 @@ def require_writable(path: PathLike) -> None:
 
 
 def write_text(path: PathLike, text: str) -> None:
-    target = Path(os.path.realpath(path))
-    draft = _beside(target)
+    write_files({Path(path): text.replace("\n", os.linesep).encode()})
+
+
+def write_files(files: Mapping[Path, bytes]) -> None:
+    """None is replaced until all are on the disk."""
+    drafts: dict[Path, tuple[Path, Path]] = {}
     try:
-        if _is_stream(path):
-            with open(path, "a", encoding="utf-8") as stream:
-                stream.write(text)
-            return
-        with draft.open("x", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
+        for path, data in files.items():
+            if _is_stream(path):
+                with open(path, "ab") as stream:
+                    stream.write(data)
+                continue
+            target = Path(os.path.realpath(path))
+            drafts[path] = (draft := _beside(target)), target
+            with draft.open("xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+        for path in drafts:
+            os.replace(*drafts[path])
     except OSError as error:
         raise _refusal(path, error) from None
     finally:
-        with suppress(OSError):
-            draft.unlink()
+        for draft, _ in drafts.values():
+            with suppress(OSError):
+                draft.unlink()
 
 
 def _is_stream(path: PathLike) -> bool:

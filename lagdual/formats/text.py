@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import codecs
-import gzip
-import io
 import logging
 import re
-import zlib
 from collections.abc import Iterator
 from math import isfinite
 from pathlib import Path
 
 from ..errors import InputError
+from .packing import SUFFIXES, unpacked
 
 log = logging.getLogger("lagdual")
 
@@ -76,8 +74,16 @@ def numbered_lines(text: str, comment: str) -> Iterator[tuple[int, str]]:
 
 
 def extension(path: Path) -> str:
-    """In lower case, and looking past ``.gz``."""
-    return Path(path.name.lower().removesuffix(".gz")).suffix
+    """In lower case, and looking past ``.gz`` and the like."""
+    return _without_packing(path).suffix.lower()
+
+
+def stem(path: Path) -> str:
+    return _without_packing(path).stem
+
+
+def _without_packing(path: Path) -> Path:
+    return Path(path.stem) if path.suffix.lower() in SUFFIXES else path
 
 
 def _read_bytes(path: Path) -> bytes:
@@ -86,21 +92,10 @@ def _read_bytes(path: Path) -> bytes:
         if path.stat().st_size > MAX_BYTES:
             raise too_large
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1) if not path.is_file() else file.read()
-        if data[:2] == b"\x1f\x8b":
-            # Measured first and in pieces, so that a small file cannot fill the memory.
-            size = 0
-            with gzip.open(io.BytesIO(data)) as packed:
-                while size <= MAX_BYTES and (piece := packed.read(1 << 22)):
-                    size += len(piece)
-            data = b"" if size > MAX_BYTES else gzip.decompress(data)
-        else:
-            size = len(data)
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise Place(path).error(f"the gzip data is damaged or cut short ({error})") from None
+            stored = file.read(MAX_BYTES + 1) if not path.is_file() else file.read()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
-    if size > MAX_BYTES:
+    if (data := unpacked(path, stored, MAX_BYTES)) is None:
         raise too_large
     return data
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...model.program import Program
+from ..notes import restored
 from ..text import Place
 from .statements import Contents
 from .tokens import COMPARISONS, END, SIGNS, GurobiTokens, Statement, Token, Tokens
@@ -38,7 +39,7 @@ def read_lp(path: Path, text: str) -> Program:
     reader = _Reader(path, text)
     contents = reader.read()
     try:
-        return contents.program(str(path))
+        return restored(contents.program(str(path)), text)
     except InputError as error:
         raise Place(path).error(str(error)) from None
 

@@ -7,6 +7,7 @@ from collections.abc import Container
 from functools import cached_property
 from math import inf
 
+from ..notes import is_ours
 from ..text import Place, is_number
 from .writers import by_gurobi_or_cplex, by_or_tools
 
@@ -49,7 +50,7 @@ class Bounds:
             )
 
     def add(self, column: str, kind: str, value: float) -> None:
-        if kind in ("SC", "SI") and value == 0:
+        if kind in ("SC", "SI") and value == 0 and not is_ours(self._text):
             raise self._place.error(f"solvers read an {kind} bound of 0 differently; write 1e30")
         lower = {"LO": value, "LI": value, "FX": value, "MI": -inf, "FR": -inf}
         upper = dict.fromkeys(("UP", "UI", "FX", "SC", "SI"), value) | {"PL": inf, "FR": inf}

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,7 @@ from lagdual_backends.problem import Problem
 
 from ...errors import InputError
 from ...model.program import Program
+from ..notes import is_ours, restored
 from ..text import Place, is_number
 from .bounds import Bounds
 from .logic import LogicLines
@@ -42,7 +45,7 @@ class _Reader:
         self.outline = Outline()
         self._text, self._place, self._sense = text, Place(path), ""
         self._columns: dict[str, dict[str, float]] = {}
-        self._marked = False
+        self._marked, self._ours = False, is_ours(text)
         self._bounds = Bounds(self._place, text)
         self._logic = LogicLines(self._place, self.outline, self._columns)
         self._spaced = False
@@ -157,7 +160,11 @@ class _Reader:
         self._enter(self.outline.rhs, self._named_pairs("RHS", words))
 
     def _read_ranges(self, words: list[str]) -> None:
-        self._enter(self.outline.ranges, self._named_pairs("RANGES", words))
+        pairs = self._named_pairs("RANGES", words)
+        self._enter(self.outline.ranges, pairs)
+        if self._ours and len(pairs) == 1:
+            with suppress(ArithmeticError):
+                self.outline.exact_ranges[pairs[0][0]] = Decimal(words[-1])
 
     def _read_bounds(self, words: list[str]) -> None:
         kind, set_name, column, value = self._bounds.fields(words, self._columns)
@@ -227,6 +234,7 @@ class _Reader:
         constant = 0.0 - factor * outline.rhs.get(outline.objective, 0.0)
         logic = self._logic.numbered(index)
         try:
-            return Program.of(problem, cost, constant, sense, list(columns), rows, *logic)
+            program = Program.of(problem, cost, constant, sense, list(columns), rows, *logic)
+            return restored(program, self._text)
         except InputError as error:
             raise place.error(str(error)) from None

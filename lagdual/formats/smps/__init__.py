@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...model.inside import Inside
 from ...model.model import Model, model_of
 from ..mps import read_mps
-from ..text import extension, read_text
+from ..text import extension, read_text, stem
 from .core import Core
 from .expand import expand
 from .stoch import read_scenarios
@@ -34,19 +34,15 @@ def read_smps(path: Path) -> Model:
 def _sibling(path: Path, kind: str) -> Path:
     if extension(path) in _KINDS[kind]:
         return path
-    stem = _stem(path)
+    own = stem(path)
     try:
         beside = list(path.parent.iterdir())
     except OSError as error:
         raise InputError(f"cannot list {path.parent}: {error.strerror or error}") from None
     for suffix in _KINDS[kind]:
         found = [p for p in beside if extension(p) == suffix]
-        exact = sorted(p for p in found if _stem(p) == stem)
-        if matches := exact or sorted(p for p in found if _stem(p).lower() == stem.lower()):
+        exact = sorted(p for p in found if stem(p) == own)
+        if matches := exact or sorted(p for p in found if stem(p).lower() == own.lower()):
             return matches[0]
-    wanted = " or ".join(stem + suffix for suffix in _KINDS[kind][:2])
+    wanted = " or ".join(own + suffix for suffix in _KINDS[kind][:2])
     raise InputError(f"{path}: its {kind} file is missing; expected {wanted} beside it")
-
-
-def _stem(path: Path) -> str:
-    return path.name[: path.name.lower().rindex(extension(path))]
