@@ -146,13 +146,14 @@ def test_gurobis_equal_names_and_semi_continuous_variables(gurobi):
         assert [v.Start for v in x] == [*result.solution.values()]
 
 
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
 @pytest.mark.parametrize(
     ("message", "add"),
     [
         ("'round' is quadratic", lambda m, x, y: m.addConstr(x * x <= y, "round")),
-        ("'top' is of type MAX", lambda m, x, y: m.addGenConstrMax(x, [y], name="top")),
+        ("'far' is a 2-norm", lambda m, x, y: m.addGenConstrNorm(x, [y], 2, name="far")),
+        ("'wave'", lambda m, x, y: m.addGenConstrNL(x, y * y * y, name="wave")),
         ("quadratic in 'x'", lambda m, x, y: m.setObjective(x * x)),
-        ("piecewise linear in 'y'", lambda m, x, y: m.setPWLObj(y, [0, 1, 2], [0, 1, 3])),
         ("setObjectiveN", lambda m, x, y: m.setObjectiveN(x, 1)),
         ("NumScenarios", lambda m, x, y: m.setAttr("NumScenarios", 2)),
     ],

@@ -13,6 +13,7 @@ from .source import Source
 _ADAPTERS = (
     ("pulp", "LpProblem", "from_pulp", "PulpSource"),
     ("pyomo.core.base.block", "BlockData", "from_pyomo", "PyomoSource"),
+    ("pyomo.core.kernel.block", "IBlock", "from_pyomo_kernel", "KernelSource"),
     ("gurobipy", "Model", "from_gurobi", "GurobiSource"),
     ("linopy", "Model", "from_linopy", "LinopySource"),
     ("highspy", "Highs", "from_highs", "HighsSource"),
@@ -25,13 +26,15 @@ def is_library_model(model: object) -> bool:
 
 def source_of(model: object, wanted: str = "a Model") -> Source:
     """Read a library's model. ``wanted`` is what else the caller would have taken."""
+    if isinstance(model, Source):
+        return model
     if adapter := _adapter(model):
         return _read(adapter, model)
     hint = ""
     if isinstance(model, str) or hasattr(model, "__fspath__"):
         hint = ": open a file with read()"
     elif type(model).__module__.startswith("pyomo."):
-        hint = ": from Pyomo, pass a ConcreteModel or a single Block of pyomo.environ"
+        hint = ": from Pyomo, pass a ConcreteModel or a single Block"
     raise InputError(
         f"expected {wanted}, or a Pyomo, gurobipy, linopy, highspy or PuLP model, "
         f"not a {type(model).__name__}{hint}"

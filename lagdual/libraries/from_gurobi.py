@@ -13,13 +13,33 @@ from scipy.sparse import csr_array, vstack
 from lagdual_backends.problem import Array, Problem
 
 from ..errors import InputError
-from .source import Labels, Source, Statement, distinct, refusal, semi_ranges, sides, sparse_rows
+from .general import GeneralConstraints
+from .source import (
+    INFINITY,
+    Duals,
+    Labels,
+    Source,
+    Statement,
+    distinct,
+    refusal,
+    refuse_unknown,
+    semi_ranges,
+    sides,
+    sparse_rows,
+)
 
 _GENERAL_KINDS = {
     getattr(GRB, name): name.removeprefix("GENCONSTR_")
     for name in dir(GRB)
     if name.startswith("GENCONSTR_")
 }
+_LINEAR_KINDS = {"INDICATOR", "MAX", "MIN", "ABS", "NORM", "AND", "OR", "PWL"}
+_TYPES = {GRB.CONTINUOUS, GRB.BINARY, GRB.INTEGER, GRB.SEMICONT, GRB.SEMIINT}
+_COUNTS = {
+    *("NumVars", "NumBinVars", "NumIntVars", "NumConstrs", "NumNZs", "NumSOS", "NumGenConstrs"),
+    *("NumObj", "NumPWLObjVars", "NumStart", "NumObjPasses", "IsMIP", "IsConvex"),
+}
+"""Gurobi counts each kind of thing that a model has. These are read, or restrict nothing."""
 
 
 class GurobiSource(Source):
@@ -35,9 +55,29 @@ class GurobiSource(Source):
         except gurobipy.GurobiError as error:
             raise InputError(f"Gurobi cannot give the model: {error}") from None
 
+    @property
+    def width(self) -> int:
+        return len(self.variables)
+
     def _read(self) -> Statement:
-        model, width = self._model, len(self.variables)
+        generals = [(_GENERAL_KINDS[g.GenConstrType], g) for g in self._model.getGenConstrs()]
+        whole = GeneralConstraints(self._read_linear(generals))
+        for k, (kind, general) in enumerate(generals):
+            if kind != "INDICATOR":
+                _add_general(whole, self._model, general, general.GenConstrName or f"GC{k}", kind)
+        for variable in self.variables if self._model.NumPWLObjVars else ():
+            if points := self._model.getPWLObj(variable):
+                whole.add_piecewise(f"cost of {variable.VarName}", variable.index, None, points)
+        return whole.statement()
+
+    def _read_linear(self, generals: Sequence[tuple[str, Any]]) -> Statement:
+        model, width = self._model, self.width
         kinds = np.array(self._of_columns("VType"), dtype="U1")
+        for kind in set(kinds.tolist()) - _TYPES:
+            name = self.variables[kinds.tolist().index(kind)].VarName
+            raise refusal(f"variable {name!r} is of type {kind!r}")
+        # Gurobi makes the variables of a logical constraint binary, whatever their own type.
+        kinds[[v.index for kind, g in generals for v in _logical(model, kind, g)]] = GRB.BINARY
         lower, upper = (np.array(self._of_columns(side), dtype=float) for side in ("LB", "UB"))
         binary = kinds == GRB.BINARY
         lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
@@ -45,7 +85,7 @@ class GurobiSource(Source):
         matrix = csr_array(model.getA() if self._rows and width else (len(self._rows), width))
 
         indicators, values, columns, ends = [], [], [], []
-        for general in model.getGenConstrs():
+        for general in (general for kind, general in generals if kind == "INDICATOR"):
             switch, value, row, sense, side = model.getGenConstrIndicator(general)
             indicators.append((len(names), switch.index, int(value)))
             values += [row.getCoeff(k) for k in range(row.size())]
@@ -80,7 +120,7 @@ class GurobiSource(Source):
     def _of_rows(self, attribute: str) -> list[Any]:
         return self._model.getAttr(attribute) if self._rows else []
 
-    def write(self, x: Array, status: str) -> None:
+    def write(self, x: Array, status: str, duals: Duals | None = None) -> None:
         try:
             self._model.setAttr("Start", self.variables, x.tolist())
             self._model.update()
@@ -107,7 +147,7 @@ class GurobiSource(Source):
         partition = np.array(self._of_columns("Partition"), dtype=np.int64)
         if not (partition > 0).any():
             return None
-        a = self.statement.problem.matrix.tocoo()
+        a = self.statement.problem.matrix[:, : self.width].tocoo()
         named = partition[a.col] > 0
         rows, numbers = a.row[named], partition[a.col[named]]
         least, most = np.full(a.shape[0], partition.max()), np.zeros(a.shape[0], dtype=np.int64)
@@ -122,23 +162,48 @@ class GurobiSource(Source):
         return None
 
 
+def _logical(model: Any, kind: str, general: Any) -> list[Any]:
+    if kind in ("AND", "OR"):
+        result, operands = getattr(model, f"getGenConstr{kind.title()}")(general)
+        return [result, *operands]
+    return [model.getGenConstrIndicator(general)[0]] if kind == "INDICATOR" else []
+
+
+def _add_general(whole: GeneralConstraints, model: Any, general: Any, name: str, kind: str) -> None:
+    if kind == "PWL":
+        x, y, *points = model.getGenConstrPWL(general)
+        whole.add_piecewise(name, x.index, y.index, list(zip(*points, strict=True)))
+        return
+    result, operands, *number = getattr(model, f"getGenConstr{kind.title()}")(general)
+    columns = result.index, [v.index for v in ([operands] if kind == "ABS" else operands)]
+    if kind in ("MAX", "MIN"):
+        whole.add_extreme(name, 1 if kind == "MAX" else -1, *columns, number[0])
+    elif kind in ("AND", "OR"):
+        (whole.add_and if kind == "AND" else whole.add_or)(name, *columns)
+    elif kind == "ABS" or number[0] >= INFINITY:
+        whole.add_largest_size(name, *columns)
+    else:
+        whole.add_total_size(name, *columns)
+
+
 def _refuse_the_rest(model: Any) -> None:
     if model.NumQConstrs:
         raise refusal(f"constraint {model.getQConstrs()[0].QCName or 'QC0'!r} is quadratic")
     if getattr(model, "NumNLConstrs", 0):
         raise refusal(f"constraint {model.getNLConstrs()[0].NLConstrName!r} is not linear")
     for general in model.getGenConstrs():
-        if (kind := general.GenConstrType) != GRB.GENCONSTR_INDICATOR:
-            name = general.GenConstrName
-            raise refusal(f"general constraint {name!r} is of type {_GENERAL_KINDS[kind]}")
+        kind, name = _GENERAL_KINDS.get(general.GenConstrType), general.GenConstrName
+        if kind not in _LINEAR_KINDS:
+            raise refusal(f"general constraint {name!r} is of type {kind or general.GenConstrType}")
+        if kind == "NORM" and 1 != (which := model.getGenConstrNorm(general)[2]) < INFINITY:
+            raise refusal(f"general constraint {name!r} is a {which:g}-norm")
     if model.IsMultiObj:
         raise refusal("the model has objectives from setObjectiveN")
     if model.NumScenarios:
         raise refusal("the model has scenarios (NumScenarios)", "solve them one at a time")
     if model.NumQNZs:
         raise refusal(f"the objective is quadratic in {model.getObjective().getVar1(0).VarName!r}")
-    if model.NumPWLObjVars:
-        variable = next(v for v in model.getVars() if model.getPWLObj(v))
-        raise refusal(f"the objective is piecewise linear in {variable.VarName!r}")
     if getattr(model, "IsNLP", 0):
         raise refusal("the objective is not linear")
+    counts = [name for name in dir(GRB.Attr) if name.startswith(("Num", "Is"))]
+    refuse_unknown("the model", model, counts, _COUNTS)

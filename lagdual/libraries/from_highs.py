@@ -12,9 +12,23 @@ from scipy.sparse import csc_array, csr_array
 from lagdual_backends.problem import Array, Problem
 
 from ..errors import InputError
-from .source import Source, Statement, distinct, refusal, semi_ranges
+from .source import Duals, Source, Statement, distinct, refusal, refuse_unknown, semi_ranges
 
-_Kind = highspy.HighsVarType
+_KINDS = {
+    "kContinuous": (False, False),
+    "kInteger": (True, False),
+    "kImplicitInteger": (True, False),
+    "kSemiContinuous": (False, True),
+    "kSemiInteger": (True, True),
+}
+"""Whether a column is whole, and whether it may be 0 besides its range."""
+_FIELDS = {
+    *("a_matrix_", "col_cost_", "col_lower_", "col_upper_", "row_lower_", "row_upper_"),
+    *("integrality_", "offset_", "sense_", "num_col_", "num_row_"),
+    *("col_names_", "row_names_", "model_name_", "objective_name_", "origin_name_"),
+    *("is_moved_", "is_scaled_", "mods_", "scale_"),
+}
+"""What a ``HighsLp`` holds: its data, its names, and the solver's notes on it."""
 
 
 class HighsSource(Source):
@@ -30,16 +44,18 @@ class HighsSource(Source):
         if model.getNumLinearObjectives():
             raise refusal("the model has objectives from addLinearObjective")
 
-        kinds = np.array([kind.value for kind in lp.integrality_] or np.zeros(width))
+        fields = [name for name in dir(lp) if name[0] != "_" and name[-1] == "_"]
+        refuse_unknown("the model", lp, fields, _FIELDS)
+
+        integer, semi = _kinds(lp.integrality_, names)
         lower, upper = np.array(lp.col_lower_, dtype=float), np.array(lp.col_upper_, dtype=float)
-        semi = np.isin(kinds, (_Kind.kSemiContinuous.value, _Kind.kSemiInteger.value))
         problem = Problem(
             _matrix(lp.a_matrix_, height, width),
             np.array(lp.row_lower_, dtype=float),
             np.array(lp.row_upper_, dtype=float),
             lower,
             upper,
-            np.isin(kinds, (_Kind.kInteger.value, _Kind.kSemiInteger.value)),
+            integer,
             semi_ranges(semi, lower, upper),
         )
         self.statement = Statement(
@@ -52,7 +68,7 @@ class HighsSource(Source):
             lp.model_name_ or None,
         )
 
-    def write(self, x: Array, status: str) -> None:
+    def write(self, x: Array, status: str, duals: Duals | None = None) -> None:
         if self._model.getNumCol() != len(x):
             raise InputError("the model has gained or lost variables since it was solved")
         solution = highspy.HighsSolution()
@@ -73,6 +89,16 @@ class HighsSource(Source):
     def column(self, variable: Any) -> int | None:
         ours = isinstance(variable, highspy.highs_var) and variable.highs == self._model
         return variable.index if ours and variable.index < self.statement.problem.width else None
+
+
+def _kinds(integrality: Sequence[Any], names: Sequence[str]) -> tuple[Array, Array]:
+    codes = np.array([kind.value for kind in integrality] or [0] * len(names), dtype=int)
+    integer, semi = np.zeros((2, len(names)), dtype=bool)
+    for code, first in zip(*np.unique(codes, return_index=True), strict=True):
+        if (kind := highspy.HighsVarType(int(code)).name) not in _KINDS:
+            raise refusal(f"variable {names[first]!r} is of type {kind}")
+        integer[codes == code], semi[codes == code] = _KINDS[kind]
+    return integer, semi
 
 
 def _matrix(a: Any, height: int, width: int) -> csr_array:

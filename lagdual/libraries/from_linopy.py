@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Sequence
+import warnings
+from collections.abc import Hashable, Iterable, Sequence, Sized
+from math import inf
 from typing import Any, NamedTuple
 
 import linopy
@@ -11,10 +13,20 @@ import pandas
 import xarray
 from scipy.sparse import csr_array, vstack
 
-from lagdual_backends.problem import Array, Problem
+from lagdual_backends.problem import FEASIBILITY, Array, Problem
 
 from ..errors import InputError
-from .source import Labels, Source, Statement, distinct, refusal, semi_ranges, sides
+from .source import (
+    Duals,
+    Labels,
+    Source,
+    Statement,
+    distinct,
+    refusal,
+    refuse_unknown,
+    semi_ranges,
+    sides,
+)
 
 _CONDITIONS = {
     "optimal": "optimal",
@@ -24,6 +36,16 @@ _CONDITIONS = {
 """linopy's word for how a run ended. Any other run that has a solution is "suboptimal"."""
 _SETS_GO_BY_COORDINATES = tuple(map(int, linopy.__version__.split(".")[:2])) < (0, 10)
 """Later versions order an SOS2 by position."""
+_CONTAINERS = {
+    *("_variables", "_constraints", "_objective", "_expressions", "_parameters", "_solution"),
+    *("_dual", "_dtypes", "_blocks", "_chunk", "_relaxed_registry", "_piecewise_formulations"),
+    "_sos_reformulation_state",
+}
+"""The collections in a model that are read, or restrict nothing by themselves."""
+_VARIABLE_ATTRIBUTES = {
+    *("label_range", "binary", "integer", "semi_continuous", "sos_type", "sos_dim", "big_m_upper")
+}
+_CONSTRAINT_TYPES = {"Constraint", "CSRConstraint"}
 
 
 class Row(NamedTuple):
@@ -73,8 +95,7 @@ class LinopySource(Source):
             raise InputError("this linopy is too old for lagdual: run `pip install -U linopy`")
         if model.is_quadratic:
             raise refusal("the objective is quadratic")
-        if not len(model.variables):
-            raise InputError("the model has no variables")
+        _refuse_the_rest(model)
         self._column_grids = [
             _Grid.of(str(name), v.labels, np.flatnonzero(v.labels.values != -1))
             for name, v in model.variables.items()
@@ -84,6 +105,8 @@ class LinopySource(Source):
         names = [name for grid in self._column_grids for name in grid.names()]
         matrix, senses, right, indicators = self._read_rows(len(names))
         row_names = [name for grid in self._row_grids for name in grid.names()]
+        row_lower, row_upper = sides(senses, right)
+        _lift_rows_without_terms(matrix, row_lower, row_upper, row_names)
 
         lower, upper = self._of_columns("lower"), self._of_columns("upper")
         integer = self._flagged("integer") | self._flagged("binary")
@@ -91,20 +114,22 @@ class LinopySource(Source):
         labels, costs = model.objective.vars.values.ravel(), model.objective.coeffs.values.ravel()
         present = (labels != -1) & ~np.isnan(costs)
         self.statement = Statement(
-            Problem(matrix, *sides(senses, right), lower, upper, integer, semi),
+            Problem(matrix, row_lower, row_upper, lower, upper, integer, semi),
             np.bincount(self._column_of[labels[present]], costs[present], len(names)).astype(float),
-            0.0,  # linopy allows no constant
+            float(model.objective.expression.const.sum()),
             model.objective.sense,
             distinct(names, "x", len(names)),
             distinct(row_names, "c", len(row_names)),
             indicators=indicators,
             sets=list(self._read_sets()),
+            spare_upper=self._read_big_ms(),
         )
 
     def _read_rows(self, width: int) -> tuple[csr_array, Array, Array, list[tuple[int, int, int]]]:
         # `Model.matrices` would give these multiplied by the model's scaling factors.
         matrices, senses, right = [csr_array((0, width))], [np.empty(0, "U1")], [np.empty(0)]
-        indicators, height = [], 0
+        indicators: list[tuple[int, int, int]] = []
+        height = 0
         for name, constraint in self._model.constraints.items():
             matrix, labels, side, sense = constraint.to_matrix_with_rhs(
                 self._model.variables.label_index
@@ -116,9 +141,15 @@ class LinopySource(Source):
                 if (switches < 0).any():
                     row = grid.names()[int(np.argmin(switches))]
                     raise refusal(f"the binary of indicator row {row!r} is masked", "mask the row")
-                value = int(np.max(constraint.binary_val, initial=0))
-                columns = self._column_of[switches].tolist()
-                indicators += [(i, j, value) for i, j in enumerate(columns, height)]
+                shape = tuple(map(len, axes.values()))
+                values = np.broadcast_to(constraint.binary_val, shape).ravel()[grid.places]
+                rows = range(height, height + len(side))
+                indicators += zip(
+                    rows,
+                    self._column_of[switches].tolist(),
+                    values.astype(int).tolist(),
+                    strict=True,
+                )
             self._row_grids.append(grid)
             matrices.append(matrix)
             senses.append(sense)
@@ -141,6 +172,14 @@ class LinopySource(Source):
                 columns = self._column_of[members[members != -1]].tolist()
                 yield set_name, int(variable.attrs["sos_type"]), columns, None
 
+    def _read_big_ms(self) -> dict[int, float]:
+        bounds: dict[int, float] = {}
+        for _, variable in self._model.variables.sos.items():
+            if (big := variable.attrs.get("big_m_upper")) is not None:
+                labels = variable.labels.values
+                bounds |= dict.fromkeys(self._column_of[labels[labels != -1]].tolist(), float(big))
+        return bounds
+
     def _of_columns(self, attribute: str) -> Array:
         variables = self._model.variables
         arrays = [
@@ -149,13 +188,13 @@ class LinopySource(Source):
             .values.ravel()[grid.places]
             for grid in self._column_grids
         ]
-        return np.concatenate(arrays).astype(float)
+        return np.concatenate([np.empty(0), *arrays]).astype(float)
 
     def _flagged(self, kind: str) -> Array:
         flags = [bool(self._model.variables[g.name].attrs.get(kind)) for g in self._column_grids]
-        return np.repeat(flags, [len(grid.places) for grid in self._column_grids])
+        return np.repeat(flags, [len(grid.places) for grid in self._column_grids]).astype(bool)
 
-    def write(self, x: Array, status: str) -> None:
+    def write(self, x: Array, status: str, duals: Duals | None = None) -> None:
         model, done = self._model, 0
         if [grid.name for grid in self._column_grids] != list(map(str, model.variables)):
             raise InputError("the model has gained or lost variables since it was solved")
@@ -166,12 +205,25 @@ class LinopySource(Source):
             values.flat[grid.places] = x[done : done + len(grid.places)]
             variable.solution = variable.labels.copy(data=values)
             done += len(grid.places)
-        model.objective.set_value(self.statement.cost @ x)
+        stated, used = self.statement, x != 0  # a variable at 0 may have an infinite cost
+        model.objective.set_value(stated.cost[used] @ x[used] + stated.constant)
+        if duals:
+            self._write_duals(duals.rows)
         model.status, model.termination_condition = "ok", _CONDITIONS.get(status, "suboptimal")
+
+    def _write_duals(self, duals: Array) -> None:
+        done = 0
+        for grid in self._row_grids:
+            values = np.full([len(axis) for axis in grid.axes.values()], np.nan)
+            values.flat[grid.places] = duals[done : done + len(grid.places)]
+            constraint = self._model.constraints[grid.name]
+            coords = {dim: constraint.coords[dim] for dim in grid.axes}
+            constraint.dual = xarray.DataArray(values, coords, list(grid.axes))
+            done += len(grid.places)
 
     def start(self) -> Array:
         """The last solution, of the variables that it covers."""
-        values = []
+        values = [np.empty(0)]
         for grid in self._column_grids:
             last = self._model.variables[grid.name].data.get("solution")
             if last is None:
@@ -217,3 +269,30 @@ class LinopySource(Source):
             else:
                 labels += [None] * len(grid.places)
         return labels
+
+
+def _lift_rows_without_terms(
+    matrix: csr_array, lower: Array, upper: Array, names: Sequence[str]
+) -> None:
+    """Free the rows that have no term and cannot hold, in place: linopy's solvers get none."""
+    empty = abs(matrix).sum(axis=1) == 0
+    if len(rows := np.flatnonzero(empty & ((lower > FEASIBILITY) | (upper < -FEASIBILITY)))):
+        lower[rows], upper[rows] = -inf, inf
+        more = f", as are {len(rows) - 1} more such rows" if len(rows) > 1 else ""
+        message = (
+            f"row {names[rows[0]]!r} has no term and cannot hold; as in linopy, it is left out"
+        )
+        warnings.warn(message + more, stacklevel=2)
+
+
+def _refuse_the_rest(model: Any) -> None:
+    held = {name: getattr(model, name, None) for name in linopy.Model.__slots__}
+    containers = [k for k, v in held.items() if isinstance(v, Sized) and not isinstance(v, str)]
+    refuse_unknown("the model", model, containers, _CONTAINERS)
+    for name, variable in model.variables.items():
+        # Text is taken for a description, such as a unit.
+        flags = [key for key, value in variable.attrs.items() if not isinstance(value, str)]
+        refuse_unknown(f"variable {name!r}", variable.data, flags, _VARIABLE_ATTRIBUTES)
+    for name, constraint in model.constraints.items():
+        if (kind := type(constraint).__name__) not in _CONSTRAINT_TYPES:
+            raise refusal(f"constraint {name!r} is a {kind}")

@@ -16,11 +16,14 @@ from scipy.sparse import csr_array
 from lagdual_backends.problem import Array, Problem
 
 from ..errors import InputError
-from .source import Source, Statement, floats, sides, sparse_rows
+from .source import Duals, Source, Statement, floats, refusal, sides, sparse_rows
 
 _DUMMY = "__dummy"
 """The variable, fixed at 0, that PuLP puts into an objective that has none."""
 _SENSES = {pulp.LpConstraintLE: "<", pulp.LpConstraintEQ: "=", pulp.LpConstraintGE: ">"}
+_AIMS = {pulp.LpMinimize: "min", pulp.LpMaximize: "max"}
+_NO_NUMBER = nan if hasattr(pulp.LpProblem, "toRustModel") else None
+"""PuLP 4 does not let a slack or a dual go back to None."""
 
 
 class PulpSource(Source):
@@ -28,9 +31,10 @@ class PulpSource(Source):
         self._model = model
         sets = _sets(model)
         variables = list(model.variables())
-        known = {v.name for v in variables}
         # PuLP 3 does not list a variable that only a set holds.
-        members = {v.name: v for _, _, weights in sets for v in weights if v.name not in known}
+        members = {_identity(v): v for _, _, weights in sets for v in weights}
+        for v in variables if members else ():
+            members.pop(_identity(v), None)
         self.variables = variables = [
             v for v in (*variables, *members.values()) if v.name != _DUMMY
         ]
@@ -42,21 +46,30 @@ class PulpSource(Source):
         index[_DUMMY] = len(names)  # an extra column, which is cut off below
 
         row_names, rows = _constraints(model)
+        self._rows = rows
+        senses = [_SENSES.get(c.sense, "") for c in rows]
+        if not all(senses):
+            i = senses.index("")
+            cure = "use LpConstraintLE, LpConstraintEQ or LpConstraintGE"
+            raise refusal(f"constraint {row_names[i]!r} has the sense {rows[i].sense!r}", cure)
+        if model.sense not in _AIMS:
+            cure = "use LpMinimize or LpMaximize"
+            raise refusal(f"problem {model.name!r} has the sense {model.sense!r}", cure)
         cost, objective = np.zeros(len(index)), model.objective
         for variable, coefficient in objective.items() if objective is not None else ():
             cost[index[variable.name]] += coefficient
         problem = Problem(
             _matrix(model, rows, index)[:, :-1],
-            *sides([_SENSES[c.sense] for c in rows], [-c.constant for c in rows]),
+            *sides(senses, [-c.constant for c in rows]),
             floats((v.lowBound for v in variables), -inf),
             floats((v.upBound for v in variables), inf),
-            np.array([v.cat != pulp.LpContinuous for v in variables], dtype=bool),
+            np.array([_is_integer(v) for v in variables], dtype=bool),
         )
         self.statement = Statement(
             problem,
             cost[:-1],
             0.0 if objective is None else float(objective.constant),
-            "max" if model.sense == pulp.LpMaximize else "min",
+            _AIMS[model.sense],
             names,
             row_names,
             None if model.name == "NoName" else model.name,
@@ -66,11 +79,23 @@ class PulpSource(Source):
             ],
         )
 
-    def write(self, x: Array, status: str) -> None:
+    def write(self, x: Array, status: str, duals: Duals | None = None) -> None:
         for variable, value in zip(self.variables, x.tolist(), strict=True):
             variable.varValue = value
         if self._model.dummyVar is not None:
             self._model.dummyVar.varValue = 0.0  # or the objective would have no value
+        p = self.statement.problem
+        slacks = np.where(p.row_upper < inf, p.row_upper, p.row_lower) - p.matrix @ x
+        _assign(self._rows, "slack", slacks)  # with the sign that CBC and Gurobi give it
+        _assign(self._rows, "pi", duals.rows if duals else None)
+        _assign(self.variables, "dj", duals.columns if duals else None)
+
+    def clear(self) -> None:
+        """Take away what an earlier solve left."""
+        for variable in self._model.variables():
+            variable.varValue = None
+        for things, attribute in (self._rows, "slack"), (self._rows, "pi"), (self.variables, "dj"):
+            _assign(things, attribute, None)
 
     def start(self) -> Array:
         return floats((v.varValue for v in self.variables), nan)
@@ -85,6 +110,28 @@ class PulpSource(Source):
     @cached_property
     def _by_identity(self) -> dict[object, int]:
         return {_identity(v): j for j, v in enumerate(self.variables)}
+
+
+def _assign(things: Sequence[Any], attribute: str, values: Array | None) -> None:
+    if values is not None:
+        for thing, value in zip(things, values.tolist(), strict=True):
+            setattr(thing, attribute, value)
+        return
+    for thing in things:
+        if getattr(thing, attribute) is not None:
+            setattr(thing, attribute, _NO_NUMBER)
+
+
+def _is_integer(variable: Any) -> bool:
+    """PuLP 3 takes any word for a category, and solves all but its own as continuous."""
+    if (category := variable.cat) == pulp.LpInteger:
+        return True
+    if category is None or str(category).lower() == "continuous":
+        return False
+    if category == pulp.LpBinary and {variable.lowBound, variable.upBound} <= {0, 1}:
+        return True
+    cure = 'create it as "Continuous", "Integer" or "Binary"'
+    raise refusal(f"variable {variable.name!r} has the category {category!r}", cure)
 
 
 def _identity(variable: Any) -> object:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Hashable, Iterable, Mapping, Sequence, Sized
+from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,8 @@ from lagdual_backends.problem import Array, Problem
 
 from ..errors import InputError
 
+INFINITY = 1e20
+"""A bound or a cost of this size is infinite, as it is to the libraries' solvers."""
 Labels = Sequence[Hashable]
 """For each row the label of its block, or None."""
 
@@ -37,6 +39,15 @@ class Statement:
     """A row, a binary column, and the value at which the row must hold."""
     sets: Sequence[tuple[str, int, Sequence[int], Sequence[float] | None]] = ()
     """The name, kind, columns and weights of each special ordered set."""
+    spare_upper: Mapping[int, float] = field(default_factory=dict)
+    """Upper bounds that the user offers for columns of sets, should those need any."""
+
+
+class Duals(NamedTuple):
+    """How fast an LP's objective changes with each row's side, and with each column's value."""
+
+    rows: Array
+    columns: Array
 
 
 class Source(ABC):
@@ -50,9 +61,14 @@ class Source(ABC):
     ways_to_divide = ""
     """What ``labels`` takes, in words that continue a list."""
 
+    @property
+    def width(self) -> int:
+        """How many columns are the library's variables. Helper columns may follow."""
+        return self.statement.problem.width
+
     @abstractmethod
-    def write(self, x: Array, status: str) -> None:
-        """Put a solution where the library's users look for it."""
+    def write(self, x: Array, status: str, duals: Duals | None = None) -> None:
+        """Put a solution where the library's users look for it, and leave no earlier duals."""
 
     @abstractmethod
     def start(self) -> Array:
@@ -137,6 +153,14 @@ def sparse_rows(values: ArrayLike, columns: ArrayLike, ends: ArrayLike, width: i
 
 def semi_ranges(semi: Array, lower: Array, upper: Array) -> dict[int, tuple[float, float]]:
     return {j: (float(lower[j]), float(upper[j])) for j in np.flatnonzero(semi).tolist()}
+
+
+def refuse_unknown(owner: str, thing: Any, parts: Iterable[str], known: Container[str]) -> None:
+    """Refuse an attribute that is in use and not ``known``, as a library's later version has."""
+    for name in parts:
+        value = None if name in known else getattr(thing, name, None)
+        if len(value) if isinstance(value, Sized) else value:
+            raise refusal(f"{owner} has {name!r}, which lagdual does not know")
 
 
 def refusal(what: str, cure: str = "") -> InputError:

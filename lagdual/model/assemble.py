@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from math import inf
 from typing import Any, TypeAlias
 
@@ -13,11 +14,11 @@ from scipy.sparse import csr_array, vstack
 from lagdual_backends.problem import Array, Problem
 
 from ..errors import InputError
-from ..libraries.source import members, name_of, semi_ranges
+from ..libraries.source import INFINITY, Statement, members, name_of, semi_ranges
 from .block import Block, Link
-from .logic import Indicator, Sos
 from .part import Part
 from .program import Program
+from .stated import program_of
 
 Sharing: TypeAlias = Iterable[str] | Mapping[str, Iterable[tuple[str, str]]]
 
@@ -147,8 +148,8 @@ def assemble(
     sides = np.concatenate(row_lower), np.concatenate(row_upper)
     semi = _semi_continuous(blocks, columns, lower, upper)
     problem = Problem(vstack(matrices, format="csr"), *sides, lower, upper, integer, semi)
-    logic = _logic(blocks, columns, spans)
-    program = Program.of(problem, cost, constant, sense, list(columns.index), row_names, *logic)
+    stated = Statement(problem, cost, constant, sense, list(columns.index), row_names)
+    program = program_of(_with_logic(stated, blocks, columns, spans))
     return program, _parts(program, blocks, columns, spans)
 
 
@@ -168,19 +169,21 @@ def _semi_continuous(
     return semi_ranges(semi, lower, upper)
 
 
-def _logic(
-    blocks: Mapping[str, Block], columns: Columns, spans: Mapping[str, Array]
-) -> tuple[list[Indicator], list[Sos]]:
+def _with_logic(
+    whole: Statement, blocks: Mapping[str, Block], columns: Columns, spans: Mapping[str, Array]
+) -> Statement:
     indicators, sets = [], []
+    spare_upper: dict[int, float] = {}
     for b, block in blocks.items():
         if block._source:
             stated, at, rows = block._source.statement, columns.of_block[b], spans[b]
-            indicators += [Indicator(int(rows[i]), int(at[j]), v) for i, j, v in stated.indicators]
+            indicators += [(int(rows[i]), int(at[j]), v) for i, j, v in stated.indicators]
             sets += [
-                Sos(f"{b}.{name}", kind, at[list(members)].tolist(), weights)
+                (f"{b}.{name}", kind, at[list(members)].tolist(), weights)
                 for name, kind, members, weights in stated.sets
             ]
-    return indicators, sets
+            spare_upper |= {int(at[j]): bound for j, bound in stated.spare_upper.items()}
+    return replace(whole, indicators=indicators, sets=sets, spare_upper=spare_upper)
 
 
 def _parts(
@@ -194,6 +197,7 @@ def _parts(
         order = np.argsort(at)
         known = dict(zip(block.variables, at.tolist(), strict=True)) if block.solver else {}
         share = program.sign * block._cost[order]
+        share[np.abs(share) >= INFINITY] = 0  # such a variable is fixed at 0
         part = Part(b, rows.get(b, spans[b]), at[order], share, block.solver, known)
         parts.append(part.holding(program.columns_of(part.rows)) if program.logic else part)
     return parts

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 from lagdual_backends.problem import Array
 
 from ..errors import InputError
+from ..libraries.general import is_helper
 from ..libraries.source import Source
 from .part import Part
 from .program import Program
@@ -24,12 +27,22 @@ class Inside:
     sources: Sequence[tuple[Source, Array]] = ()
     """The libraries' models that this one was made from, and the column of each variable."""
 
+    def __getstate__(self) -> dict[str, Any]:
+        """A pickle leaves the libraries' models behind. Many of them cannot be pickled."""
+        return vars(self) | {"sources": ()}
+
+    @cached_property
+    def variables(self) -> dict[str, int]:
+        """The column of each of the user's own variables, by name."""
+        names = self.program.column_names[: self.program.own_width]
+        return {name: j for j, name in enumerate(names) if not is_helper(name)}
+
     def write_back(self, x: Array, status: str) -> None:
         """Put a solution where the users of the model's library look for it."""
         if not self.sources:
             raise InputError(
-                "the model was not made from a Pyomo, gurobipy, linopy, highspy or PuLP model: "
-                "the values are in `solution`"
+                "the model was not made from a Pyomo, gurobipy, linopy, highspy or PuLP model, "
+                "or has been pickled since: the values are in `solution`"
             )
         for source, columns in self.sources:
-            source.write(x[columns], status)
+            source.write(x[columns[: source.width]], status)

@@ -7,8 +7,11 @@ from copy import copy
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 from ..libraries import is_library_model, source_of
+from ..libraries.source import INFINITY
 from .assemble import Columns, Sharing, assemble
 from .block import Block, BlockSolver, Link
 from .inside import Inside
@@ -43,7 +46,11 @@ class Model:
         program, parts = assemble(
             named, columns, list(links), next(iter(senses), None) or "min", constant
         )
-        sources = [(b._source, columns.of_block[name]) for name, b in named.items() if b._source]
+        sources = [
+            (b._source, columns.of_block[name][: b._source.width])
+            for name, b in named.items()
+            if b._source
+        ]
         self._inside = Inside(program, parts, sources=sources)
 
     @property
@@ -58,8 +65,7 @@ class Model:
     @property
     def variables(self) -> list[str]:
         """The variables' names, as ``Result.solution`` has them."""
-        program = self._inside.program
-        return list(program.column_names[: program.own_width])
+        return list(self._inside.variables)
 
     def with_solvers(self, solvers: Mapping[str, BlockSolver]) -> Model:
         """A copy in which the named blocks are solved by the user's own functions."""
@@ -81,7 +87,7 @@ class Model:
     def __repr__(self) -> str:
         program = self._inside.program
         return (
-            f"<Model: {self.sense}, {program.own_width} variables, {program.own_height} rows, "
+            f"<Model: {self.sense}, {len(self.variables)} variables, {program.own_height} rows, "
             f"{len(self._inside.parts)} blocks>"
         )
 
@@ -104,7 +110,9 @@ def two_stage(
     if fault := probability_fault(weights):
         raise InputError(fault)
     for block, weight in zip(blocks, weights, strict=True):
-        block._cost, block._constant = weight * block._cost, weight * block._constant
+        finite = np.abs(block._cost) < INFINITY  # an infinite cost forbids at any probability
+        block._cost = np.where(finite, weight, 1.0) * block._cost
+        block._constant *= weight
     return Model(blocks, shared=first_stage, sense=sense)
 
 
