@@ -1,1 +1,1 @@
-"""lagdual as a solver of PuLP and of Pyomo."""
+"""lagdual as a solver of PuLP, Pyomo and linopy."""

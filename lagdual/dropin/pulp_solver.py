@@ -4,23 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pulp
 
 from ..errors import InputError
 from ..libraries import source_of
-from ..model.model import model_of
-from ..structure.decompose import divided
-from .run import LastRun, run, settings_of
+from ..libraries.from_pulp import PulpSource
+from .hook import NAME
+from .run import LastRun, run
+from .settings import alias_of, settings_of
 
 _PULP_4 = {
     "optimal": "Optimal",
     "within_gap": "GapLimit",
-    "converged": "Stopped",
     "time_limit": "TimeLimit",
     "iteration_limit": "IterationLimit",
+    "work_limit": "IterationLimit",
     "interrupted": "Interrupted",
     "infeasible": "Infeasible",
     "unbounded": "Unbounded",
@@ -38,11 +39,12 @@ class PulpSolver(LastRun, pulp.LpSolver):
     """lagdual as a solver for ``LpProblem.solve``.
 
     It takes PuLP's usual arguments, and any of ``lagdual.solve``. ``options`` go to the MIP solver
-    of the blocks, as a mapping or as ``"name=value"`` strings. After a run, ``result`` is its
-    ``Result``, and ``bound`` and ``certificate`` are that result's.
+    of the blocks, as a mapping or as a list of ``"name=value"`` strings or pairs. In such a list,
+    the usual names of limits, gaps, threads and seeds concern the whole run. After a run,
+    ``result`` is its ``Result``, and ``bound`` and ``certificate`` are that result's.
     """
 
-    name = "lagdual"
+    name = NAME
 
     def __init__(
         self,
@@ -54,7 +56,7 @@ class PulpSolver(LastRun, pulp.LpSolver):
         threads: int | None = None,
         warmStart: bool = False,
         logPath: str | None = None,
-        options: Mapping[str, Any] | Iterable[str] | None = None,
+        options: Mapping[str, Any] | Iterable[Any] | None = None,
         keepFiles: bool = False,
         **settings: Any,
     ) -> None:
@@ -74,38 +76,45 @@ class PulpSolver(LastRun, pulp.LpSolver):
     def actualSolve(self, lp: Any, **more: Any) -> Any:
         began = pulp.apis.core.clocks() if hasattr(self, "buildStats") else None  # PuLP 4
         self.result = None
-        given = {"timeLimit": self.timeLimit, "options": _as_mapping(self.options)}
+        given = {"log": self.msg, "timeLimit": self.timeLimit, **_spread(self.options)}
         given |= self.optionsDict | more
-        warm, log_file = given.pop("warmStart", False), given.pop("logPath", None)
-        settings = ({"start": True} if warm else {}) | settings_of(given)
-        model = lp if self.mip else _relaxed(lp, settings.pop("blocks", None))
-        self.result, status = run(model, settings, self.msg, log_file)
-        if found := self.result.objective is not None:
-            self.result.write_back()
+        settings = ({"start": True} if given.pop("warmStart", False) else {}) | settings_of(given)
+        source = cast(PulpSource, source_of(lp))
+        if not self.mip:
+            stated = source.statement
+            relaxed = replace(stated.problem, integer=np.zeros_like(stated.problem.integer))
+            source.statement = replace(stated, problem=relaxed)
+        outcome = run(source, settings)
+        self.result, status, found = outcome.result, outcome.status, outcome.x is not None
+        if outcome.x is None:
+            source.clear()
         else:
-            for variable in lp.variables():
-                variable.varValue = None
+            source.write(outcome.x, status, outcome.duals)
         if began:
-            code = pulp.LpSolveStatus[_PULP_4[status]]
+            code = pulp.LpSolveStatus[_PULP_4.get(status, "Stopped")]
             return self.buildStats(lp, code, found, start=began, best_bound=self.result.bound)
         otherwise = "LpSolutionIntegerFeasible" if found else "LpSolutionNoSolutionFound"
         codes = _PULP_3.get(status, ("LpStatusNotSolved", otherwise))
         lp.assignStatus(*(getattr(pulp, code) for code in codes))
         return lp.status
 
+    def actualResolve(self, lp: Any, **more: Any) -> Any:
+        return self.actualSolve(lp, **more)
 
-def _as_mapping(options: Mapping[str, Any] | Iterable[str]) -> dict[str, Any] | None:
+
+def _spread(options: Mapping[str, Any] | Iterable[Any]) -> dict[str, Any]:
+    """The settings that ``options`` holds for the run, with the rest under ``"options"``."""
     if isinstance(options, Mapping):
-        return dict(options) or None
-    pairs = [str(option).replace("=", " ", 1).split(None, 1) for option in options]
+        return {"options": dict(options) or None}
+    pairs: list[Any] = []
+    for option in [options] if isinstance(options, str) else options:
+        if pairs and len(pairs[-1]) == 1 and pairs[-1][0].startswith("-"):  # "--tmlim", "10"
+            pairs[-1].append(option)
+        elif isinstance(option, tuple | list):
+            pairs.append(option)
+        else:
+            pairs.append(str(option).replace("=", " ", 1).split(None, 1))
     if any(len(pair) != 2 for pair in pairs):
         raise InputError(f'each of the options must read "name=value", but they are {options!r}')
-    return dict(pairs) or None
-
-
-def _relaxed(lp: Any, blocks: object) -> object:
-    source = source_of(lp)
-    stated = source.statement
-    continuous = replace(stated.problem, integer=np.zeros_like(stated.problem.integer))
-    source.statement = replace(stated, problem=continuous)
-    return model_of(divided(source, blocks))
+    rest = {name: value for name, value in pairs if not alias_of(name)}
+    return {name: value for name, value in pairs if name not in rest} | {"options": rest or None}
