@@ -16,7 +16,7 @@ from .dec import read_dec
 from .lp import read_lp
 from .mps import read_mps
 from .output import PathLike
-from .text import extension, read_text
+from .text import extension, numbered_lines, read_text
 
 
 def read(path: PathLike, dec: PathLike | None = None) -> Model:
@@ -42,10 +42,14 @@ def read(path: PathLike, dec: PathLike | None = None) -> Model:
 def _read_program(path: Path) -> Program:
     text, kind = read_text(path), extension(path)
     if kind not in (".lp", ".mps"):
-        if re.search(r"^ROWS\s*$", text, re.I | re.M):
-            kind = ".mps"
-        elif re.search(r"^\s*(min|max)(imi[sz]e|imum)?\s", text, re.I | re.M):
-            kind = ".lp"
-        else:
-            raise InputError(f"{path}: this is not an MPS, LP or SMPS file")
+        kind = _kind(path, text)
     return read_lp(path, text) if kind == ".lp" else read_mps(path, text)[0]
+
+
+def _kind(path: Path, text: str) -> str:
+    for _, line in numbered_lines(text, "\\"):
+        if re.match(r"\s*(ROWS\s*$|OBJSENSE)", line, re.I):
+            return ".mps"
+        if re.match(r"\s*(min|max)(imi[sz]e|imum)?(\s|$)", line, re.I):
+            return ".lp"
+    raise InputError(f"{path}: this is not an MPS, LP or SMPS file")

@@ -16,6 +16,8 @@ log = logging.getLogger("lagdual")
 
 MAX_BYTES = 1 << 30
 """Of a file, once unpacked."""
+_PIECE = 1 << 19
+"""So many characters, and the words in them, stay in a processor's cache."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -31,13 +33,19 @@ _NUMBER = re.compile(
 
 
 class Place:
-    """A line of a file, for errors."""
+    """A line of a file, for errors and warnings."""
 
     def __init__(self, path: Path, line: int = 0) -> None:
         self.path, self.line = path, line
 
+    def __str__(self) -> str:
+        return f"{self.path}, line {self.line}" if self.line else str(self.path)
+
     def error(self, cause: str) -> InputError:
-        return InputError(f"{self.path}{f', line {self.line}' if self.line else ''}: {cause}")
+        return InputError(f"{self}: {cause}")
+
+    def warn(self, doubt: str) -> None:
+        log.warning("%s: %s", self, doubt)
 
     def number(self, word: str, finite: bool = True) -> float:
         if not _NUMBER.fullmatch(word):
@@ -58,7 +66,9 @@ def read_text(path: Path) -> str:
     text = _decode(_read_bytes(path), Place(path))
     if "\0" in text:
         raise Place(path).error("this is not a text file")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").rstrip("\x1a")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\xa0", " ").rstrip("\x1a")
     # Invisible, and left by joining files or pasting; each would make a name another name.
     text = text.replace("\ufeff", "").replace("\u200b", "")
     if not text or text.isspace():
@@ -66,11 +76,22 @@ def read_text(path: Path) -> str:
     return text
 
 
+def pieces(text: str) -> Iterator[tuple[int, str]]:
+    """Whole lines, many at a time and not all blank, with the number of the first."""
+    start, number = 0, 1
+    while start < len(text):
+        end = text.find("\n", start + _PIECE) + 1 or len(text)
+        if not (piece := text[start:end]).isspace():
+            yield number, piece
+        start, number = end, number + piece.count("\n")
+
+
 def numbered_lines(text: str, comment: str) -> Iterator[tuple[int, str]]:
     """The lines that are neither blank nor a comment."""
-    for number, line in enumerate(text.split("\n"), 1):
-        if (bare := line.strip()) and not bare.startswith(comment):
-            yield number, line
+    for first, piece in pieces(text):
+        for number, line in enumerate(piece.split("\n"), first):
+            if (bare := line.strip()) and not bare.startswith(comment):
+                yield number, line
 
 
 def extension(path: Path) -> str:

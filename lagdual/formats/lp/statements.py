@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-import logging
+from array import array
+from collections import defaultdict
+from itertools import count
 from math import inf
 
 import numpy as np
@@ -10,48 +12,55 @@ from scipy.sparse import csr_array
 
 from lagdual_backends.problem import Array, Problem
 
+from ...errors import InputError
 from ...model.logic import Indicator, Sos
 from ...model.program import Program
+from ..text import Place
+from ..writers import Writer
 from .tokens import COMPARISONS, END, OPERATORS, SIGNS, Statement, is_name, misspelling
 
-log = logging.getLogger("lagdual")
-
+_KINDS = ("general", "integer", "binary", "semi", "semi-integer")
 _MIRRORED = {"<=": ">=", ">=": "<=", "=": "="}
 
 
 class Contents:
     """The model so far. Each ``add_`` method takes a statement that is closed by ``END``."""
 
-    def __init__(self, upper_frees_lower: bool) -> None:
+    def __init__(self, writer: Writer) -> None:
         self.sense = "min"
-        self.columns: dict[str, int] = {}
-        self.kinds: dict[str, set[int]] = {"general": set(), "binary": set(), "semi": set()}
-        self._upper_frees_lower = upper_frees_lower
+        self.columns: dict[str, int] = defaultdict(count().__next__)
+        """Looking up a new name declares it."""
+        self.kinds: dict[str, set[int]] = {kind: set() for kind in _KINDS}
+        self.constant = 0.0
+        self._writer = writer
+        self._thresholds: dict[int, float] = {}
         self._cost: dict[int, float] = {}
-        self._constant = 0.0
         self._lower: dict[int, float] = {}
         self._upper: dict[int, float] = {}
         self._row_names: list[str] = []
-        self._sides: list[float] = []
-        self._starts = [0]
-        self._indices: list[int] = []
-        self._values: list[float] = []
+        self._sides, self._values = array("d"), array("d")
+        self._starts, self._indices = array("i", [0]), array("i")
         self._indicators: list[Indicator] = []
         self._sets: list[Sos] = []
 
     def column(self, statement: Statement, k: int) -> int:
         """The variable that token ``k`` names. A new name declares one."""
-        if (name := statement.tokens[k]) not in self.columns:
-            if not is_name(name) or misspelling(name):
-                raise statement.expected("a variable", k)
-            self.columns[name] = len(self.columns)
+        name = statement.tokens[k]
+        if name not in self.columns and (not is_name(name) or misspelling(name)):
+            raise statement.expected("a variable", k)
         return self.columns[name]
 
     def add_objective(self, statement: Statement) -> None:
         self._drop_zero_quadratic(statement)
-        self._cost, self._constant, k = self._sum(statement, 0)
+        _, constant, k = self._sum(statement, 0, self._cost)
+        self.constant += constant
         if statement.tokens[k] != END:
             raise statement.expected("+, - or a heading such as Subject To", k)
+
+    def add_costs(self, columns: Array, values: Array) -> None:
+        cost = self._cost
+        for j, value in zip(columns.tolist(), values.tolist(), strict=True):
+            cost[j] = cost.get(j, 0.0) + value
 
     def add_row(self, statement: Statement) -> None:
         tokens, k, lower, upper = statement.tokens, 0, -inf, inf
@@ -63,12 +72,15 @@ class Contents:
                 raise statement.error("an indicator row starts with z = 0 -> or z = 1 ->", 0)
             switch, k = self.column(statement, 0), 4
             self._indicators.append(Indicator(len(self._row_names), switch, int(tokens[2])))
-        entries, constant, k = self._sum(statement, k)
+        entries, constant, k = self._sum(statement, k, {})
+        if self._writer is Writer.XPRESS and tokens[k:] in (["=", "S1", END], ["=", "S2", END]):
+            self._add_set(statement, tokens[k + 1], list(entries), list(entries.values()))
+            return
         first = None
         if not entries and tokens[k] in ("<=", ">=") and tokens[k] in tokens[k + 1 :]:
             first = tokens[k]
             lower, upper = (constant, inf) if first == "<=" else (-inf, constant)
-            entries, constant, k = self._sum(statement, k + 1)
+            entries, constant, k = self._sum(statement, k + 1, {})
         if tokens[k] not in COMPARISONS or first not in (None, tokens[k]):
             raise statement.expected(f"+, - or {first or 'a comparison'}", k)
         side, end = statement.number(k + 1)
@@ -77,12 +89,45 @@ class Contents:
         if constant:
             cause = "solvers read a constant on the left of a row differently; move it to the right"
             raise statement.error(cause, k - 1)
-        self._sides += lower if tokens[k] == "<=" else side, upper if tokens[k] == ">=" else side
-        # Stored decompositions know unnamed rows by these names.
-        self._row_names.append(statement.label or f"HiGHS_R{len(self._row_names)}")
-        self._indices += entries
-        self._values += entries.values()
+        self._sides.append(lower if tokens[k] == "<=" else side)
+        self._sides.append(upper if tokens[k] == ">=" else side)
+        self._name_rows([statement.label])
+        self._indices.extend(entries)
+        self._values.extend(entries.values())
         self._starts.append(len(self._indices))
+
+    def add_rows(
+        self,
+        labels: list[str],
+        lower: Array,
+        upper: Array,
+        lengths: Array,
+        columns: Array,
+        values: Array,
+    ) -> None:
+        self._name_rows(labels)
+        for field, more in (
+            (self._sides, np.column_stack([lower, upper])),
+            (self._starts, len(self._indices) + np.cumsum(lengths)),
+            (self._indices, columns),
+            (self._values, values),
+        ):
+            field.frombytes(more.astype(field.typecode).tobytes())
+
+    def add_bounds(self, below: Array, lower: Array, above: Array, upper: Array) -> None:
+        self._lower.update(zip(below.tolist(), lower.tolist(), strict=True))
+        self._upper.update(zip(above.tolist(), upper.tolist(), strict=True))
+
+    def has_upper(self, columns: Array) -> bool:
+        return not self._upper.keys().isdisjoint(columns.tolist())
+
+    def add_threshold(self, statement: Statement, kind: str) -> None:
+        """Xpress lists a semi-continuous variable as ``x > 2``."""
+        j, (threshold, end) = self.column(statement, 0), statement.number(2)
+        if statement.tokens[end] != END:
+            raise statement.expected("a new line after the threshold", end)
+        self.kinds[kind].add(j)
+        self._thresholds[j] = threshold
 
     def add_bound(self, statement: Statement) -> None:
         tokens, k, given = statement.tokens, 0, []
@@ -121,37 +166,75 @@ class Contents:
                 raise statement.expected("a colon and a weight", k + 1)
             weight, k = statement.number(k + 2)
             weights.append(weight)
-        name = statement.label or f"set{len(self._sets) + 1}"
-        self._sets.append(Sos(name, int(tokens[0][1]), members, weights))
+        self._add_set(statement, tokens[0], members, weights)
 
-    def program(self, source: str) -> Program:
+    def program(self, place: Place) -> Program:
         names, kinds = list(self.columns), self.kinds
         lower, upper = self._spread(self._lower, 0.0), self._spread(self._upper, inf)
-        binary, integer = list(kinds["binary"]), np.zeros(len(names), dtype=bool)
-        if open_below := [j for j in self._upper if j not in self._lower]:
-            if self._upper_frees_lower:
-                lower[open_below], first = -inf, names[open_below[0]]
-                log.warning("%s: %r has no lower bound, as OR-Tools means it", source, first)
-            elif (upper[open_below] < 0).any():
-                first = names[min(open_below, key=upper.__getitem__)]
-                log.warning("%s: %r has a negative upper bound, but is at least 0", source, first)
+        self._default_lower_bounds(place, lower, upper)
+        binary = [*kinds["binary"], *self._default_binaries(place)]
         lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
-        integer[[*binary, *kinds["general"]]] = True
+        integer = np.zeros(len(names), dtype=bool)
+        integer[[*binary, *kinds["general"], *kinds["integer"], *kinds["semi-integer"]]] = True
+        semi = {}
+        for j in sorted(kinds["semi"] | kinds["semi-integer"]):
+            lower[j] = self._threshold(j, names[j], lower[j])
+            semi[j] = lower[j], upper[j]
+        if self._writer is Writer.CBC and not self.constant:
+            place.warn("CBC leaves the objective's constant out of an LP file; it is taken to be 0")
         indices, starts = (np.array(v, dtype=np.int32) for v in (self._indices, self._starts))
         shape = len(self._row_names), len(names)
         matrix = csr_array((np.array(self._values, dtype=float), indices, starts), shape=shape)
         row_lower, row_upper = np.array(self._sides, dtype=float).reshape(-1, 2).T
-        semi = {j: (lower[j], upper[j]) for j in sorted(kinds["semi"])}
         return Program.of(
             Problem(matrix, row_lower, row_upper, lower, upper, integer, semi),
             self._spread(self._cost, 0.0),
-            self._constant,
+            self.constant,
             self.sense,
             names,
             self._row_names,
             self._indicators,
             self._sets,
         )
+
+    def _name_rows(self, labels: list[str]) -> None:
+        # Stored decompositions know unnamed rows by these names.
+        numbered = enumerate(labels, len(self._row_names))
+        self._row_names += [label or f"HiGHS_R{i}" for i, label in numbered]
+
+    def _add_set(
+        self, statement: Statement, kind: str, members: list[int], weights: list[float]
+    ) -> None:
+        name = statement.label or f"set{len(self._sets) + 1}"
+        self._sets.append(Sos(name, int(kind[1]), members, weights))
+
+    def _default_lower_bounds(self, place: Place, lower: Array, upper: Array) -> None:
+        if open_below := [j for j in self._upper if j not in self._lower]:
+            if self._writer is Writer.OR_TOOLS:
+                lower[open_below], first = -inf, list(self.columns)[open_below[0]]
+                place.warn(f"{first!r} has no lower bound, as OR-Tools means it")
+            elif (upper[open_below] < 0).any():
+                first = list(self.columns)[min(open_below, key=upper.__getitem__)]
+                place.warn(f"{first!r} has a negative upper bound, but is at least 0")
+
+    def _default_binaries(self, place: Place) -> set[int]:
+        """Under Integers, a variable with no bound is binary to Xpress alone."""
+        unbounded = self.kinds["integer"].difference(self._lower, self._upper)
+        if unbounded and self._writer is Writer.UNKNOWN:
+            first = list(self.columns)[min(unbounded)]
+            place.warn(
+                f"variables under Integers with no bound, such as {first!r}, "
+                "are taken to be general integers; Xpress would take them to be binary"
+            )
+        return unbounded if self._writer is Writer.XPRESS else set()
+
+    def _threshold(self, j: int, name: str, lower: float) -> float:
+        """The least value other than 0 of a semi-continuous variable."""
+        if j not in self._thresholds:
+            return 1.0 if self._writer is Writer.XPRESS and j not in self._lower else lower
+        if lower not in (0, self._thresholds[j]):
+            raise InputError(f"{name!r} has both a threshold and another lower bound; keep one")
+        return self._thresholds[j]
 
     def _spread(self, values: dict[int, float], default: float) -> Array:
         dense = np.full(len(self.columns), default)
@@ -168,10 +251,11 @@ class Contents:
             raise statement.error(f"{cause}; keep one of the lines", 1)
         self._lower[j] = -inf
 
-    def _sum(self, statement: Statement, k: int) -> tuple[dict[int, float], float, int]:
-        """The coefficients and the constant of the sum at token ``k``, and where it ends."""
+    def _sum(
+        self, statement: Statement, k: int, entries: dict[int, float]
+    ) -> tuple[dict[int, float], float, int]:
+        """``entries`` plus the sum at token ``k``, that sum's constant, and where it ends."""
         tokens, columns = statement.tokens, self.columns
-        entries: dict[int, float] = {}
         constant = 0.0
         if tokens[k] in COMPARISONS or tokens[k] == END:
             return entries, constant, k

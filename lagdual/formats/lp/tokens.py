@@ -24,8 +24,8 @@ _MEANINGS |= {"inf": inf, "infinity": inf}
 _LETTER = r"[^-+*^<>=:\[\]]"
 # A name goes on through subscripts, whatever they hold: x[a-b,10:00].
 _NAME = rf"{_LETTER}+(?:\[[^\]]*\](?:{_LETTER}|\])*)*"
-_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
-_TOKEN = re.compile(rf"({_NUMBER})|({_NAME}|<->|->|[<>=]=|=[<>]|.)")
+NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_TOKEN = re.compile(rf"({NUMBER})|({_NAME}|<->|->|[<>=]=|=[<>]|.)")
 _GUROBI_DECLARES = re.compile(r"^(Bounds|Binaries|Generals|Semi-continuous)$", re.M)
 
 
@@ -72,6 +72,8 @@ class GurobiTokens(Tokens):
 
 
 def split(word: str) -> tuple[Token, ...]:
+    if word.isidentifier():
+        return (_MEANINGS.get(word.lower(), word),)
     return tuple(
         float(number) if number else _MEANINGS.get(other.lower(), other)
         for number, other in _TOKEN.findall(word)

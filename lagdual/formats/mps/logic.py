@@ -1,9 +1,9 @@
-"""The sections SOS and INDICATORS."""
+"""The sections SOS (which Xpress calls SETS) and INDICATORS."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
 
 from ...model.logic import Indicator, Sos
 from ..text import Place, is_number
@@ -11,7 +11,7 @@ from .outline import Outline
 
 
 class LogicLines:
-    def __init__(self, place: Place, outline: Outline, columns: Collection[str]) -> None:
+    def __init__(self, place: Place, outline: Outline, columns: Mapping[str, int]) -> None:
         self._place, self._outline, self._columns = place, outline, columns
         self._conditions: dict[str, tuple[str, int]] = {}
         self._sets: list[tuple[str, int, dict[str, float]]] = []
@@ -51,10 +51,15 @@ class LogicLines:
             raise self._place.error(f"the set lists {column!r} twice")
         members[column] = self._place.number(words[-1]) if weighted else len(members) + 1.0
 
-    def numbered(self, rows: Mapping[str, int]) -> tuple[list[Indicator], list[Sos]]:
-        index = {name: j for j, name in enumerate(self._columns)}
+    def is_member(self, words: list[str]) -> bool:
+        named = words[0] in self._columns or words[0].rpartition(":")[0] in self._columns
+        return (named and all(map(is_number, words[1:]))) or self._names_set(words)
+
+    def numbered(self, rows: Sequence[str]) -> tuple[list[Indicator], list[Sos]]:
+        index = self._columns
+        numbers = {row: i for i, row in enumerate(rows)} if self._conditions else {}
         indicators = [
-            Indicator(rows[row], index[column], value)
+            Indicator(numbers[row], index[column], value)
             for row, (column, value) in self._conditions.items()
         ]
         return indicators, [

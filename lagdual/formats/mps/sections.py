@@ -4,34 +4,37 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from contextlib import suppress
-from decimal import Decimal
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from lagdual_backends.problem import Problem
 
 from ...errors import InputError
 from ...model.program import Program
-from ..notes import is_ours, restored
+from ..lines import FEW, Lines, Run, lines_of
+from ..notes import restored
 from ..text import Place, is_number
-from .bounds import Bounds
+from ..writers import Writer, writer_of
+from .bounds import Bounds, Domains
+from .columns import Columns
 from .logic import LogicLines
+from .objective import implied_sense, objective_constant
 from .outline import Outline
-from .writers import implied_sense
+from .rows import Rows
 
-_ROWS = ("ROWS", "LAZYCONS", "USERCUTS")
-_BODY = (*_ROWS, "OBJSENSE", "OBJNAME", "COLUMNS", "RHS", "RANGES", "BOUNDS", "SOS", "INDICATORS")
+_ROWS = ("ROWS", "LAZYCONS", "USERCUTS", "DELAYEDROWS", "MODELCUTS")
+_SETS = ("SOS", "SETS")
+_BODY = (*_ROWS, *_SETS, "OBJSENSE", "OBJNAME", "COLUMNS", "RHS", "RANGES", "BOUNDS", "INDICATORS")
 _UNSUPPORTED = {
     **dict.fromkeys(("QSECTION", "QMATRIX", "QUADOBJ", "QCMATRIX", "CSECTION"), "quadratic terms"),
     **dict.fromkeys(("GENCONS", "PWLOBJ", "PWLNAM"), "general and piecewise-linear constraints"),
-    "SETS": "sets outside an SOS section",
     "SCENARIOS": "Gurobi's scenarios",
 }
 _KEYWORDS = {"NAME", "ENDATA", *_BODY, *_UNSUPPORTED}
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+_GUROBI_NOTE = "* Note: variable lower bounds are 0"
 
 
 def read_mps(path: Path, text: str) -> tuple[Program, Outline]:
@@ -42,78 +45,114 @@ def read_mps(path: Path, text: str) -> tuple[Program, Outline]:
 
 class _Reader:
     def __init__(self, path: Path, text: str) -> None:
-        self.outline = Outline()
-        self._text, self._place, self._sense = text, Place(path), ""
-        self._columns: dict[str, dict[str, float]] = {}
-        self._marked, self._ours = False, is_ours(text)
-        self._bounds = Bounds(self._place, text)
-        self._logic = LogicLines(self._place, self.outline, self._columns)
-        self._spaced = False
-        """Whether a name has held a space."""
-
-    def read(self) -> None:
-        section, place = "", self._place
-        readers: dict[str, Callable[[list[str]], None]] = {
-            **dict.fromkeys(_ROWS, self._read_rows),
+        self.outline = outline = Outline()
+        self._text, self._place, self._section, self._sense = text, Place(path), "", ""
+        self._writer = writer_of(text)
+        self._rows = rows = Rows(self._place, outline, self._writer)
+        self._columns = columns = Columns(self._place, outline)
+        self._bounds = Bounds(self._place, outline, columns, self._writer)
+        self._logic = LogicLines(self._place, outline, columns.index)
+        self._doubts: set[str] = set()
+        self._line_readers: dict[str, Callable[[list[str]], None]] = {
+            **dict.fromkeys(_ROWS, rows.read),
+            **dict.fromkeys(_SETS, self._logic.read_set),
             "OBJSENSE": self._read_objsense,
             "OBJNAME": self._read_objname,
-            "COLUMNS": self._read_columns,
-            "RHS": self._read_rhs,
-            "RANGES": self._read_ranges,
-            "BOUNDS": self._read_bounds,
-            "SOS": self._logic.read_set,
+            "COLUMNS": columns.read,
+            "RHS": rows.read_rhs,
+            "RANGES": rows.read_range,
+            "BOUNDS": self._bounds.read,
             "INDICATORS": self._logic.read_indicator,
         }
-        for number, line in enumerate(self._text.split("\n"), 1):
-            words = line.split()
-            if not words or (words[0][0] == "*" and self._is_comment(line, words, section)):
-                continue
-            place.line, keyword = number, words[0].upper()
-            if section == "ENDATA":  # some writers append the quadratic part as a second model
-                if keyword in _UNSUPPORTED:
-                    raise place.error(f"{_UNSUPPORTED[keyword]} are not supported")
-                if len(words) == 1 and keyword in _BODY:
-                    raise place.error(f"the section {words[0]} comes after ENDATA")
-                continue
-            if keyword in _KEYWORDS and self._opens_section(line, words, section):
-                section, words = keyword, words[1:]
-                if section in _UNSUPPORTED:
-                    raise place.error(f"{_UNSUPPORTED[section]} are not supported")
-                if section not in ("OBJSENSE", "OBJNAME") or not words:
-                    continue
-            if section not in readers:
-                raise place.error(f"expected an MPS section such as ROWS, found {words[0][:40]!r}")
-            try:
-                readers[section](words)
-            except InputError as complaint:
-                self._read_fixed(readers[section], line, words, complaint)
-        if section != "ENDATA":
-            raise place.error("the file ends without ENDATA, so it may be cut short")
+        self._run_readers: dict[str, Callable[[Run], bool]] = {
+            **dict.fromkeys(_ROWS, rows.read_run),
+            "COLUMNS": columns.read_run,
+            "RHS": rows.read_rhs_run,
+            "BOUNDS": self._bounds.read_run,
+        }
+        """Each reads many plain lines at once, or else leaves them all to the line reader."""
+
+    def read(self) -> None:
+        for lines in lines_of(self._text):
+            self._read_lines(lines)
+        if self._section != "ENDATA":
+            raise self._place.error("the file ends without ENDATA, so it may be cut short")
+
+    def _read_lines(self, lines: Lines) -> None:
+        starred, flush = lines.initials == ord("*"), lines.indents == 0
+        kept = np.flatnonzero(~(starred & flush))
+        # These may be headings or comments, and so end a run.
+        stops = np.flatnonzero((starred | flush | (lines.counts == 1))[kept]).tolist()
+        start = 0
+        for stop in [*stops, len(kept)]:
+            read_run = self._run_readers.get(self._section)
+            if stop - start >= FEW and read_run and read_run(lines.run(kept[start:stop])):
+                start, self._place.line = stop, int(lines.numbers[kept[stop - 1]])
+            for k in kept[start : stop + 1].tolist():
+                self._read_line(lines.text(k), int(lines.numbers[k]))
+            start = stop + 1
+
+    def _read_line(self, line: str, number: int) -> None:
+        words, place = line.split(), self._place
+        starred, keyword = words[0][0] == "*", words[0].upper()
+        if starred and not (self._is_entry(words) or self._is_entry(_fixed_fields(line))):
+            return
+        place.line = number
+        if starred and not re.fullmatch(r"\*\w+\*", words[0]):  # as Xpress calls its sets
+            self._doubt("this line is read as data, as a comment's star stands in the first column")
+        if self._section == "ENDATA":  # some writers append the quadratic part as a second model
+            if keyword in _UNSUPPORTED:
+                raise place.error(f"{_UNSUPPORTED[keyword]} are not supported")
+            if len(words) == 1 and keyword in _BODY:
+                raise place.error(f"the section {words[0]} comes after ENDATA")
+            self._doubt("what follows ENDATA is not read")
+            return
+        if keyword in _KEYWORDS and self._opens_section(line, words):
+            self._section, words = keyword, words[1:]
+            if keyword in _UNSUPPORTED:
+                raise place.error(f"{_UNSUPPORTED[keyword]} are not supported")
+            if keyword not in ("OBJSENSE", "OBJNAME") or not words:
+                if len(words) > 1 and keyword != "NAME":
+                    raise place.error(f"start a new line after the heading {keyword}")
+                return
+        if (read := self._line_readers.get(self._section)) is None:
+            raise place.error(f"expected an MPS section such as ROWS, found {words[0][:40]!r}")
+        try:
+            read(words)
+        except InputError as complaint:
+            self._read_fixed(read, _fixed_fields(line), complaint)
 
     def _read_fixed(
-        self, read: Callable[[list[str]], None], line: str, words: list[str], complaint: InputError
+        self, read: Callable[[list[str]], None], fields: list[str], complaint: InputError
     ) -> None:
-        """Try the fixed format, whose names may hold spaces."""
-        fields = [line[a:b].strip() for a, b in _FIXED_FIELDS]
-        if not any(" " in f for f in fields) or " ".join(fields).split() != words:
+        if not fields:
             raise complaint
         try:
-            read([f for f in fields if f])
+            read(fields)
         except InputError:
             raise complaint from None  # the one about the free format is the more useful
-        self._spaced = True
+        self.outline.spaced = True
 
-    def _is_comment(self, line: str, words: list[str], section: str) -> bool:
-        """A star opens a comment in the first column. Further in, it may start a name."""
-        if line[0] == "*":
-            return True
-        if section == "SOS":
-            return words[0] not in self._columns or not is_number(words[-1])
-        entry = section == "COLUMNS" and len(words) in (3, 5) and words[1] in self.outline.rows
-        return not (entry and is_number(words[2]))
+    def _is_entry(self, words: list[str]) -> bool:
+        """Whether an indented line that starts with a star is data, rather than a comment."""
+        section, rows = self._section, self.outline.rows
+        if section in _SETS:
+            return bool(words) and self._logic.is_member(words)
+        if section == "OBJNAME":
+            return len(words) == 1 and words != ["*"] and not self.outline.objective
+        lengths = {"COLUMNS": (3, 5), "RHS": (2, 3, 4, 5), "RANGES": (2, 3, 4, 5)}
+        k = len(words) % 2
+        return (
+            len(words) in lengths.get(section, ()) and words[k] in rows and is_number(words[k + 1])
+        )
 
-    def _opens_section(self, line: str, words: list[str], section: str) -> bool:
-        keyword = words[0].upper()
+    def _doubt(self, doubt: str) -> None:
+        if doubt not in self._doubts:
+            self._doubts.add(doubt)
+            self._place.warn(doubt)
+
+    def _opens_section(self, line: str, words: list[str]) -> bool:
+        keyword, section = words[0].upper(), self._section
         if len(words) == 1 or (keyword == "NAME" and not self.outline.rows):
             return True
         if keyword == "LAZYCONS" and section in _ROWS:  # Gurobi adds how lazy they are
@@ -128,113 +167,46 @@ class _Reader:
     def _read_objname(self, words: list[str]) -> None:
         self.outline.objective = " ".join(words)
 
-    def _read_rows(self, words: list[str]) -> None:
-        if len(words) == 6 and words[0].upper() == "N" and all(map(is_number, words[2:])):
-            raise self._place.error("several objectives are not supported")
-        if len(words) != 2 or words[0].upper() not in ("N", "L", "G", "E"):
-            raise self._place.error("expected a row type (N, L, G or E) and a name")
-        if words[1] in self.outline.rows:
-            raise self._place.error(f"the row {words[1]!r} is declared twice")
-        self.outline.rows[words[1]] = kind = words[0].upper()
-        if kind == "N" and not self.outline.objective:
-            self.outline.objective = words[1]
-
-    def _read_columns(self, words: list[str]) -> None:
-        if any(word.upper() == "'MARKER'" for word in words[1:3]):
-            marker = words[-1].upper().strip("'")
-            if marker not in ("INTORG", "INTEND"):
-                what = (
-                    "sets outside an SOS section are"
-                    if "SOS" in marker
-                    else f"the marker {marker!r} is"
-                )
-                raise self._place.error(f"{what} not supported")
-            self._marked = marker == "INTORG"
-            return
-        pairs = self._pairs(words[1:])
-        self._enter(self._columns.setdefault(words[0], {}), pairs)
-        if self._marked:
-            self._bounds.marked.add(words[0])
-
-    def _read_rhs(self, words: list[str]) -> None:
-        self._enter(self.outline.rhs, self._named_pairs("RHS", words))
-
-    def _read_ranges(self, words: list[str]) -> None:
-        pairs = self._named_pairs("RANGES", words)
-        self._enter(self.outline.ranges, pairs)
-        if self._ours and len(pairs) == 1:
-            with suppress(ArithmeticError):
-                self.outline.exact_ranges[pairs[0][0]] = Decimal(words[-1])
-
-    def _read_bounds(self, words: list[str]) -> None:
-        kind, set_name, column, value = self._bounds.fields(words, self._columns)
-        # OR-Tools names an unused variable here alone. A line that lacks a field looks the same.
-        new = column not in self._columns
-        if new and (not set_name or self._spaced or column[0] == "*"):
-            raise self._place.error(f"the bound names the unknown variable {column[:60]!r}")
-        if set_name:
-            self._one_set("BOUNDS", set_name)
-        if new:
-            self._columns[column] = {}
-            self._bounds.note_unused(column)
-        self._bounds.add(column, kind, value)
-
-    def _named_pairs(self, section: str, words: list[str]) -> list[tuple[str, float]]:
-        pairs = self._pairs(words[len(words) % 2 :], finite=False)
-        if len(words) % 2:
-            self._one_set(section, words[0])
-        return pairs
-
-    def _one_set(self, section: str, name: str) -> None:
-        if (first := self.outline.set_names.setdefault(section, name)) != name:
-            raise self._place.error(f"{section} has two sets, {first!r} and {name!r}; keep one")
-
-    def _pairs(self, words: list[str], finite: bool = True) -> list[tuple[str, float]]:
-        if len(words) not in (2, 4):
-            raise self._place.error("expected a name, then one or two pairs of a row and a number")
-        for row in words[::2]:
-            if row not in self.outline.rows:
-                raise self._place.error(f"the row {row[:60]!r} is not declared under ROWS")
-        return [
-            (words[k], self._place.number(words[k + 1], finite)) for k in range(0, len(words), 2)
-        ]
-
-    def _enter(self, entries: dict[str, float], pairs: list[tuple[str, float]]) -> None:
-        for row, value in pairs:
-            if row in entries:
-                raise self._place.error(f"a second value is given for row {row!r}")
-            entries[row] = value
-
     def program(self) -> Program:
         """The model, without the free rows that are not the objective."""
-        outline, place, columns = self.outline, Place(self._place.path), self._columns
+        outline, place, writer = self.outline, Place(self._place.path), self._writer
         if outline.objective and outline.rows.get(outline.objective) != "N":
             raise place.error(f"the objective {outline.objective!r} is not a row of type N")
-        rows = [row for row, kind in outline.rows.items() if kind != "N"]
-        index = {row: i for i, row in enumerate(rows)}
-        i = np.array([index.get(row, -1) for c in columns.values() for row in c], dtype=np.int32)
-        j = np.repeat(np.arange(len(columns), dtype=np.int32), [len(c) for c in columns.values()])
-        values = np.array([value for c in columns.values() for value in c.values()])
-        kept = i >= 0
-        sides = np.array([outline.sides(row, outline.rhs.get(row, 0.0)) for row in rows])
-        domains = np.array([*map(self._bounds.domain, columns)])
-        lower, upper, integer, semi = domains.reshape(-1, 4).T
-        row_lower, row_upper = sides.reshape(-1, 2).T
+        if writer is Writer.UNKNOWN and _GUROBI_NOTE in self._text:
+            writer = Writer.GUROBI
+        names, matrix = list(self._columns.index), self._columns.matrix()
+        domains = Domains(place, self._bounds.table, names, self._columns.marked(), writer)
+        lower, upper = domains.lower, domains.upper
+        binding = list(map("N".__ne__, outline.rows.values()))
+        rows, kept = list(compress(outline.rows, binding)), np.flatnonzero(binding)
+        row_lower, row_upper = self._rows.sides()
         problem = Problem(
-            csr_array((values[kept], (i[kept], j[kept])), shape=(len(rows), len(columns))),
-            row_lower,
-            row_upper,
+            matrix[kept],
+            row_lower[kept],
+            row_upper[kept],
             lower,
             upper,
-            integer > 0,
-            {int(k): (lower[k], upper[k]) for k in np.flatnonzero(semi)},
+            domains.integer,
+            {int(j): (lower[j], upper[j]) for j in np.flatnonzero(domains.semi)},
         )
-        sense, factor = (self._sense, 1.0) if self._sense else implied_sense(self._text, place)
-        cost = factor * np.array([c.get(outline.objective, 0.0) for c in columns.values()])
-        constant = 0.0 - factor * outline.rhs.get(outline.objective, 0.0)
-        logic = self._logic.numbered(index)
+        sense, factor = (
+            (self._sense, 1.0) if self._sense else implied_sense(self._text, place, writer)
+        )
+        cost = np.zeros(len(names))
+        if outline.objective:
+            cost = factor * matrix[[outline.numbers[outline.objective]]].toarray()[0]
+        constant = 0.0 + factor * objective_constant(outline, place, writer)
         try:
-            program = Program.of(problem, cost, constant, sense, list(columns), rows, *logic)
+            program = Program.of(
+                problem, cost, constant, sense, names, rows, *self._logic.numbered(rows)
+            )
             return restored(program, self._text)
         except InputError as error:
             raise place.error(str(error)) from None
+
+
+def _fixed_fields(line: str) -> list[str]:
+    """The fields of a line in the fixed format, if it fits that and a name holds a space."""
+    fields = [field for a, b in _FIXED_FIELDS if (field := line[a:b].strip())]
+    fits = any(" " in field for field in fields) and " ".join(fields).split() == line.split()
+    return fields if fits else []

@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from pathlib import Path
 
 import numpy as np
 
 from ...model.program import Program
 from ..mps import Outline
-from ..text import Place, numbered_lines, read_text
+from ..text import Place, is_number, numbered_lines, read_text
 
 
-def records(path: Path, place: Place) -> Iterator[list[str]]:
-    """The words of each line up to ENDATA, with ``place`` following along."""
-    for place.line, line in numbered_lines(read_text(path), "*"):
+def records(path: Path, place: Place, names: Container[str]) -> Iterator[list[str]]:
+    """The words of each line up to ENDATA, with ``place`` following along.
+
+    A star opens a comment, unless it is indented and the line is about the core's ``names``.
+    """
+    for number, line in numbered_lines(read_text(path), "\0"):
+        words = line.split()
+        if words[0][0] == "*":
+            entry = len(words) > 2 and words[1] in names and is_number(words[2])
+            if line[0] == "*" or not (entry or words[0] in names):
+                continue
+        place.line = number
         if line.strip().upper() == "ENDATA":
             return
-        yield line.split()
+        yield words
     raise place.error("the file ends without ENDATA, so it may be cut short")
 
 
@@ -25,6 +34,7 @@ class Core:
     def __init__(self, program: Program, outline: Outline, time_path: Path) -> None:
         self.program, self.outline = program, outline
         self.row_index = {name: i for i, name in enumerate(program.row_names)}
+        self.names = {*program.column_names, *outline.rows, *outline.set_names.values()}
         self.periods: list[str] = []
         self.row_stage = np.full(program.problem.height, -1)
         self.column_stage = np.full(program.problem.width, -1)
@@ -56,7 +66,7 @@ class Core:
 
     def _read_time(self, path: Path) -> None:
         place, section = Place(path), ""
-        for words in records(path, place):
+        for words in records(path, place, self.names):
             keyword = words[0].upper()
             if not section and keyword in ("TIME", "NAME"):
                 continue

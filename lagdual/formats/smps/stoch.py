@@ -66,7 +66,7 @@ class _Reader:
 
     def read(self) -> list[Scenario]:
         place, section = self._place, ""
-        for words in records(place.path, place):
+        for words in records(place.path, place, self._core.names):
             keyword = words[0].upper()
             if not section and keyword in ("STOCH", "NAME"):
                 continue
