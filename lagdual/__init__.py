@@ -8,7 +8,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from .dropin.hook import register_with_pyomo as _register_with_pyomo
+from .dropin.hook import register_with_libraries as _register_with_libraries
 
 if TYPE_CHECKING:
     from .certificate.certificate import Certificate as Certificate
@@ -87,4 +87,4 @@ class _Package(ModuleType):
 
 sys.modules[__name__].__class__ = _Package
 logging.getLogger(__name__).addHandler(logging.NullHandler())
-_register_with_pyomo()
+_register_with_libraries()

@@ -97,6 +97,3 @@ def register_with_libraries() -> None:
     for name in _JOINS.keys() & sys.modules.keys():
         _join(name, sys.modules[name])
     sys.meta_path.insert(0, _Finder())
-
-
-register_with_pyomo = register_with_libraries
