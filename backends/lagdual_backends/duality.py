@@ -1,57 +1,65 @@
 """The bound that an LP's duals really prove.
 
-A solver calls a point optimal while a dual has the wrong sign by up to 1e-7. Over a wide range of
-a row or a column, that hides a better point.
+A solver calls a point optimal while a dual has the wrong sign by up to 1e-7, and a barrier method
+stops before the optimum. So an LP's value is no bound. Its duals give one.
 """
 
 from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
+from math import inf
 from time import monotonic
 
 import numpy as np
 
 from .interface import BackendError
 from .problem import Answer, Array, Problem, Request
+from .propagation import implied_bounds
 from .repair import Run, until
-from .tolerances import bound_slack
+from .tolerances import FAR, FEASIBILITY, NOISE, ROUNDING, bound_slack
 
 _CLOSE = 0.1
 """The share of the tolerance on a bound that the duals may fall short by."""
-_FAR = 1e9
 
 
 def solve_lp(problem: Problem, run: Run, request: Request, lower: Array, upper: Array) -> Answer:
     """Solve, and again with tight tolerances if the duals do not prove the value."""
     deadline = monotonic() + request.time_limit
     answer = run(request, lower, upper)
-    if (proved := _if_short(problem, request.cost, answer, lower, upper)) is None:
+    if (proved := if_short(problem, request.cost, answer, lower, upper)) is None:
         return answer
     with suppress(BackendError):
         again = run(until(deadline, request, strict=True), lower, upper)
         if again.status == "optimal":
-            return _if_short(problem, request.cost, again, lower, upper) or again
-    return proved
+            proved = if_short(problem, request.cost, again, lower, upper) or again
+    return proved if proved.bound > -inf else Answer("stopped", -inf, proved.points)
 
 
-def _if_short(
+def if_short(
     problem: Problem, cost: Array, answer: Answer, lower: Array, upper: Array
 ) -> Answer | None:
     """``answer`` with the bound that its duals prove, if that is less than it says."""
-    y, reduced = answer.row_duals, answer.reduced_costs
-    if answer.status != "optimal" or y is None or reduced is None or not answer.points:
+    y = answer.row_duals
+    if answer.status != "optimal" or y is None or not answer.points:
         return None
+    x, unit = answer.points[0], np.abs(cost).max(initial=0)
     sides = np.where(y > 0, problem.row_lower, problem.row_upper)
-    endless = np.isinf(sides)
-    sides[endless] = 0
-    if y[endless].any():
-        y = np.where(endless, 0, y)
-        reduced = cost - problem.transposed @ y
-    ends = np.where(reduced > 0, lower, upper)
-    # Towards a bound that stands for none, rounding noise would swamp the rest.
-    ends = np.where(np.abs(ends) > _FAR, answer.points[0], ends)
-    bound = float(y @ sides + reduced @ ends)
-    if bound >= answer.bound - _CLOSE * bound_slack(answer.bound):
+    y = np.where(np.isinf(sides) | ((np.abs(sides) >= FAR) & (np.abs(y) <= NOISE * unit)), 0, y)
+    paid, reduced = y * np.where(y, sides, 0), cost - problem.transposed @ y
+    ends = np.where(reduced > 0, lower, np.where(reduced < 0, upper, 0))
+    if (far := np.abs(ends) >= FAR).any():
+        # What is 0 but for round-off stays where it is. Only where nothing at all limits a column
+        # is the solver's tolerance taken on trust.
+        size, slope = np.abs(cost) + problem.transposed_sizes @ np.abs(y), np.abs(reduced)
+        ends = np.where(far & (slope <= ROUNDING * size + NOISE * unit), x, ends)
+        if (np.abs(ends) >= FAR).any():
+            relaxed = replace(problem, lower=lower, upper=upper, integer=np.zeros(len(x), bool))
+            implied = np.where(reduced > 0, *implied_bounds(relaxed))
+            ends = np.where(np.abs(ends) >= FAR, np.where(ends == x, x, implied), ends)
+            ends = np.where(np.isinf(ends) & (slope <= FEASIBILITY * (1 + size)), x, ends)
+    terms = np.append(paid, reduced * ends)
+    bound, lost = float(terms.sum()), NOISE * float(np.abs(terms[np.isfinite(terms)]).sum())
+    if bound + lost >= answer.bound - _CLOSE * bound_slack(answer.bound):
         return None
-    return replace(answer, bound=bound, row_duals=y, reduced_costs=reduced)
+    return replace(answer, bound=bound - lost, row_duals=y, reduced_costs=reduced)

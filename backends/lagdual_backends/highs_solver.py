@@ -201,7 +201,8 @@ class _Instance:
             points += [np.array(met.col_value) for met in highs.getSavedMipSolutions()[-2:-9:-1]]
             bound, self._nodes = info.mip_dual_bound, info.mip_node_count
             highs.clearSolver()
-            return Answer(status, bound, points)
+            # Without a count of nodes no search has run, and the bound is only its default, 0.
+            return Answer(status, bound if self._nodes >= 0 else -inf, points)
         if status != "optimal":
             return Answer(status, -inf, points)
         duals = np.array(solution.col_dual), np.array(solution.row_dual)

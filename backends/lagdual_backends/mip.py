@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from math import frexp, inf, isnan
+from math import inf, isnan
 from time import monotonic
 from typing import Any, Protocol
 
@@ -14,14 +14,18 @@ import numpy as np
 
 from .delicate import delicate_rows, with_near_ties
 from .duality import solve_lp
+from .far import Near, has_far, has_far_switches
 from .interface import Backend, BackendError
 from .linearise import Linearised
 from .problem import Answer, Array, Problem, Request, Term, box_minimiser, box_minimum
 from .propagation import implied_bounds
-from .repair import Repair
+from .repair import Repair, Run
+from .scaling import Scaling
 from .tolerances import FEASIBILITY, STRICT
 
 INFEASIBLE = Answer("infeasible", inf)
+_COST_EXPONENT = 4
+"""Solvers' tolerances are absolute, and a scenario's costs shrink with its probability."""
 _FLAT = 1e-9
 """A scaled cost this small is rounding noise, and makes nothing unbounded."""
 
@@ -45,7 +49,14 @@ class MipBackend(Backend):
     """False hands LP relaxations to HiGHS."""
 
     def __init__(self, options: Mapping[str, Any] | None = None) -> None:
-        self.options = dict(options or {})
+        given = dict(options or {})
+        self.set_aside = [name for name, value in given.items() if self.spoils_bounds(name, value)]
+        """The options that are not passed on."""
+        self.options = {name: given[name] for name in given if name not in self.set_aside}
+
+    def spoils_bounds(self, option: str, value: Any) -> bool:
+        """Whether, under this option, what the solver calls its bound need not be one."""
+        return False
 
     @abstractmethod
     def open(self, problem: Problem) -> MipSolver: ...
@@ -68,7 +79,8 @@ class MipSession:
         self._linearised = Linearised(self._problem, terms, excluded)
         self._plain = self._linearised.problem
         self._repair = Repair(self._plain, strict=bool(self._delicate.any()))
-        self._solvers: dict[tuple[bool, bool], MipSolver] = {}
+        self._scaling = Scaling(self._plain, _COST_EXPONENT)
+        self._runs: dict[tuple[bool, bool], Run] = {}
 
     def solve(self, request: Request) -> Answer:
         problem, began = self._problem, monotonic()
@@ -86,15 +98,14 @@ class MipSession:
         cost = np.zeros(len(lower))
         cost[: problem.width] = request.cost
         cost[problem.width : problem.width + len(terms)] = list(request.terms.values())
-        # Solvers' tolerances are absolute, and a scenario's costs shrink with its probability.
-        # A power of two scales them without rounding.
-        scale = 2.0 ** min(max(0, 4 - frexp(np.abs(cost).max(initial=0))[1]), 60)
+        cost, scale, charge = self._scaling(cost)
+        mip = self._plain.discrete and not request.relax
         start = None if request.start is None else self._linearised.extend(request.start)
         plain = Request(
-            cost * scale,
+            cost,
             relax=request.relax,
             start=start,
-            cutoff=request.cutoff * scale if self._plain.discrete and not request.relax else inf,
+            cutoff=(request.cutoff - charge) * scale if mip else inf,
             time_limit=max(request.time_limit, 0.0),
             strict=request.strict,
         )
@@ -111,7 +122,7 @@ class MipSession:
         status = "stopped" if answer.bound > plain.cutoff else answer.status
         if status == "stopped":
             bound = max(bound, box_minimum(plain.cost, lower, upper))
-        return self._restore(replace(answer, status=status, bound=bound), scale)
+        return self._restore(replace(answer, status=status, bound=bound + charge * scale), scale)
 
     def _checked(self, request: Request, lower: Array, upper: Array) -> Answer:
         if self._plain.discrete and not request.relax:
@@ -121,15 +132,18 @@ class MipSession:
 
     def _run(self, request: Request, lower: Array, upper: Array, widen: bool = False) -> Answer:
         plain = self._plain
-        if not plain.matrix.nnz:
-            return _solve_box(plain, request.cost, lower, upper)
         borrowed = request.relax and not self._backend.gives_duals
-        if (key := (borrowed, widen)) not in self._solvers:
+        if (key := (borrowed, widen)) not in self._runs:
             if widen:
                 rows = np.pad(self._delicate, (0, plain.height - len(self._delicate)))
                 plain = with_near_ties(plain, rows)
-            self._solvers[key] = _highs(plain, {}) if borrowed else self._backend.open(plain)
-        return self._solvers[key].run(request, lower, upper)
+            open_ = partial(_open, self._backend, borrowed)
+            if plain.matrix.nnz and (has_far(plain) or has_far_switches(plain)):
+                open_lp = partial(_open, self._backend, not self._backend.gives_duals)
+                self._runs[key] = Near(plain, open_, open_lp).run
+            else:
+                self._runs[key] = open_(plain)
+        return self._runs[key](request, lower, upper)
 
     def _explain(self, request: Request, lower: Array, upper: Array) -> Answer:
         """Tell unbounded from infeasible: the first has a feasible point and a ray."""
@@ -165,6 +179,12 @@ class MipSession:
             None if costs is None else costs[:n] / scale,
             None if duals is None else self._linearised.duals(duals)[: problem.height] / scale,
         )
+
+
+def _open(backend: MipBackend, borrowed: bool, problem: Problem) -> Run:
+    if not problem.matrix.nnz:
+        return lambda request, lower, upper: _solve_box(problem, request.cost, lower, upper)
+    return (_highs(problem, {}) if borrowed else backend.open(problem)).run
 
 
 def _highs(problem: Problem, options: Mapping[str, Any]) -> MipSolver:

@@ -50,6 +50,10 @@ class Problem:
         return self.matrix.T
 
     @cached_property
+    def transposed_sizes(self) -> Any:
+        return abs(self.matrix).T
+
+    @cached_property
     def discrete(self) -> bool:
         return bool(self.semi) or bool(self.integer.any())
 

@@ -23,8 +23,12 @@ STRICT = 1e-9
 """In place of ``FEASIBILITY`` for a second solve. It is the least that Gurobi takes."""
 ROUNDING = 1e-12
 """Of the size of a sum's terms: what adding them in floating point may lose."""
+NOISE = 1e-15
+"""Of a number's size: what a few operations in floating point may add to it."""
 OPTIMALITY = 1e-6
 """How far a solver's proven bound may be off, absolutely and relatively."""
+FAR = 1e9
+"""Round-off in a number of this size reaches ``FEASIBILITY``, so no MIP solver is given one."""
 INFINITY = 1e20
 """A value of this size counts as infinite, as it does in the solvers."""
 
@@ -34,6 +38,14 @@ def row_slack(size: NDArray[Any], strict: bool = False) -> NDArray[Any]:
     if strict:
         return np.maximum(STRICT, ROUNDING * size)
     return np.maximum(FEASIBILITY, RELATIVE * size)
+
+
+def is_looser(value: Any, default: float) -> bool:
+    """Whether a user's tolerance, which may be text, is above the solver's ``default``."""
+    try:
+        return float(value) > default
+    except (TypeError, ValueError):
+        return False  # the solver refuses it by name
 
 
 def bound_slack(value: float) -> float:

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import frexp, inf
+from math import inf
+from time import monotonic
 from typing import Any, Protocol
 
 import highspy
 import numpy as np
 
 from .delicate import delicate_rows, with_near_ties
+from .duality import if_short
+from .far import has_far, has_far_switches, without_far, without_far_switches
 from .gurobi import Gurobi, new_model
 from .highs import Highs
 from .highs_solver import configured, pass_model
 from .linearise import Linearised
-from .problem import Array, Problem, Request
+from .problem import Answer, Array, Problem, Request
+from .scaling import Scaling
 from .tolerances import FEASIBILITY
 
 _FINE = 1e-8
@@ -23,6 +27,8 @@ _HIGHS_ZERO = 1e-9
 """Its default for what counts as zero. With it, HiGHS searches exactly as it would alone."""
 _WELL_SCALED = 1e7
 """The widest ratio of coefficients for which that default is kept."""
+_LARGEST_OFFSET = 1e6
+"""A larger one would take digits from the solver's bound, and is kept from it."""
 
 
 class Listener(Protocol):
@@ -52,39 +58,64 @@ class WholeSolve:
     def run(self, listener: Listener) -> float:
         """The final bound: infinity if there is no solution."""
         solve = _on_gurobi if isinstance(self.backend, Gurobi) else _on_highs
-        view = _View(self, listener)
-        if (bound := solve(self, view)) == inf:  # a verdict that a session checks with more care
-            request = Request(self.cost, time_limit=self.time_limit)
-            return self.backend.load(self.problem).solve(request).bound
-        return view.restored(bound)
+        view, began = _View(self, listener), monotonic()
+        if (bound := solve(self, view)) < inf and not view.left_out_too_much(bound):
+            return view.restored(bound)
+        # A session checks such a verdict with more care.
+        seconds = max(self.time_limit - (monotonic() - began), 0.0)
+        answer = self.backend.load(self.problem).solve(Request(self.cost, time_limit=seconds))
+        if answer.points:
+            listener.found(answer.points[0])
+        return answer.bound
 
 
 class _View:
-    """The model as the solver gets it: plain, scaled, and with its offset."""
+    """The model as the solver gets it: plain, scaled, and without far bounds."""
 
     def __init__(self, solve: WholeSolve, listener: Listener) -> None:
         self._listener, self._width = listener, solve.problem.width
         self._linearised = Linearised(solve.problem, (), ())
         self.problem = plain = self._linearised.problem
+        cost = np.pad(solve.cost, (0, plain.width - self._width))
+        self.cost, self._scale, self._charge = Scaling(plain, 1)(cost)
+        self._strayed = self._ended = False
+        if switched := has_far_switches(plain):
+            plain = without_far_switches(plain, plain.lower, plain.upper)
+        self._relaxed = switched or has_far(plain)
+        if self._relaxed:
+            self.problem = plain = without_far(plain)
         self.delicate = (rows := delicate_rows(plain)).any()
         if self.delicate:
             self.problem = with_near_ties(plain, rows)
         sizes = np.abs(plain.matrix.data)
         spread = sizes.max(initial=1.0) / sizes.min(initial=1.0, where=sizes > 0)
         self.well_scaled = not self.delicate and spread <= _WELL_SCALED
-        # Solvers' tolerances are absolute, so tiny costs are raised, by a power of two.
-        self._scale = 2.0 ** min(max(0, 1 - frexp(np.abs(solve.cost).max())[1]), 60)
-        self.cost = self._scale * np.pad(solve.cost, (0, self.problem.width - self._width))
-        self.offset = self._scale * solve.offset
+        # Without the offset the solver cannot measure the gap, so the listener has to end it.
+        small = abs(solve.offset) <= _LARGEST_OFFSET * min(np.abs(cost).max(), 1)
+        self.offset, self.gap = (self._scale * solve.offset, solve.gap) if small else (0.0, 0.0)
 
     def restored(self, bound: float) -> float:
-        return (bound - self.offset) / self._scale if abs(bound) < 1e30 else -inf
+        return (bound - self.offset) / self._scale + self._charge if abs(bound) < 1e30 else -inf
+
+    def left_out_too_much(self, bound: float) -> bool:
+        """Whether the solve has ended with no bound, or with a point beyond a far one."""
+        return self._relaxed and not self._ended and (bound == -inf or self._strayed)
+
+    def proved_by_duals(self, x: Array, duals: Array) -> float:
+        """An LP's value is its point's, which may be short of the optimum."""
+        problem, value = self.problem, float(self.cost @ x)
+        answer = Answer("optimal", value, [x], row_duals=duals)
+        short = if_short(problem, self.cost, answer, problem.lower, problem.upper)
+        return (short or answer).bound + self.offset
 
     def found(self, x: Array) -> None:
-        self._listener.found(np.array(x[: self._width]))
+        x = np.array(x)
+        self._strayed = self._relaxed and self._linearised.problem.violation(x) is not None
+        self._listener.found(x[: self._width])
 
     def proved(self, bound: float) -> bool:
-        return self._listener.proved(self.restored(bound))
+        self._ended = not self._listener.proved(self.restored(bound))
+        return not self._ended
 
     def suggestion(self) -> Array | None:
         x = self._listener.suggestion()
@@ -92,7 +123,7 @@ class _View:
 
 
 def _on_highs(solve: WholeSolve, view: _View) -> float:
-    own = {"threads": solve.threads, "mip_rel_gap": solve.gap, "mip_improving_solution_save": False}
+    own = {"threads": solve.threads, "mip_rel_gap": view.gap, "mip_improving_solution_save": False}
     own |= {"small_matrix_value": _HIGHS_ZERO} if view.well_scaled else {}
     own |= {"mip_feasibility_tolerance": _FINE} if view.delicate else {}
     highs, problem = configured(own | solve.backend.options), view.problem
@@ -101,7 +132,8 @@ def _on_highs(solve: WholeSolve, view: _View) -> float:
     highs.changeObjectiveOffset(view.offset)
 
     def check(event: Any) -> None:
-        event.interrupt(not view.proved(event.data_out.mip_dual_bound))
+        now = event.data_out
+        event.interrupt(not view.proved(min(now.mip_dual_bound, now.mip_primal_bound)))
 
     def suggest(event: Any) -> None:
         if (x := view.suggestion()) is not None:
@@ -117,9 +149,13 @@ def _on_highs(solve: WholeSolve, view: _View) -> float:
     if status == "kInfeasible":
         return inf
     if not problem.discrete:
-        return info.objective_function_value if status == "kOptimal" else -inf
+        solution = highs.getSolution()
+        if status != "kOptimal" or not solution.dual_valid:
+            return -inf
+        return view.proved_by_duals(np.array(solution.col_value), np.array(solution.row_dual))
     proves = status in ("kOptimal", "kTimeLimit", "kInterrupt", "kSolutionLimit")
-    return info.mip_dual_bound if proves and info.mip_dual_bound < inf else -inf
+    searched = info.mip_node_count >= 0 and info.mip_dual_bound < inf
+    return info.mip_dual_bound if proves and searched else -inf
 
 
 def _on_gurobi(solve: WholeSolve, view: _View) -> float:
@@ -128,7 +164,7 @@ def _on_gurobi(solve: WholeSolve, view: _View) -> float:
     grb, problem = gurobipy.GRB, view.problem
     settings = {
         "Threads": solve.threads,
-        "MIPGap": solve.gap,
+        "MIPGap": view.gap,
         "MIPGapAbs": 1e-9,
         "IntFeasTol": _FINE if view.delicate else FEASIBILITY,
         "TimeLimit": solve.time_limit,
@@ -139,22 +175,24 @@ def _on_gurobi(solve: WholeSolve, view: _View) -> float:
         kinds = np.where(problem.integer, "I", "C")
         x = model.addMVar(problem.width, problem.lower, problem.upper, view.cost, kinds)
         model.ObjCon, columns = view.offset, x.tolist()
-        low, high = problem.row_lower, problem.row_upper
+        low, high, sides = problem.row_lower, problem.row_upper, []
         for sense, side, present in (
             ("=", low, low == high),
             (">", low, np.isfinite(low) & (low != high)),
             ("<", high, np.isfinite(high) & (low != high)),
         ):
             if len(rows := np.flatnonzero(present)):
-                model.addMConstr(problem.matrix[rows], x, sense, side[rows])
+                sides.append((rows, model.addMConstr(problem.matrix[rows], x, sense, side[rows])))
 
         def callback(model: Any, where: int) -> None:
             if where == grb.Callback.MIPSOL:
                 view.found(model.cbGetSolution(columns))
             elif where == grb.Callback.MIPNODE and (given := view.suggestion()) is not None:
                 model.cbSetSolution(columns, given.tolist())
-            in_search = where == grb.Callback.MIP
-            if not view.proved(model.cbGet(grb.Callback.MIP_OBJBND) if in_search else -inf):
+            bound = -inf
+            if where == grb.Callback.MIP:
+                bound = min(map(model.cbGet, (grb.Callback.MIP_OBJBND, grb.Callback.MIP_OBJBST)))
+            if not view.proved(bound):
                 model.terminate()
 
         model.optimize(callback)
@@ -163,7 +201,12 @@ def _on_gurobi(solve: WholeSolve, view: _View) -> float:
         if model.Status == grb.INFEASIBLE:
             return inf
         if not problem.discrete:
-            return model.ObjVal if model.Status == grb.OPTIMAL else -inf
+            if model.Status != grb.OPTIMAL:
+                return -inf
+            duals = np.zeros(problem.height)
+            for rows, constraints in sides:
+                duals[rows] += constraints.Pi
+            return view.proved_by_duals(x.X, duals)
         proves = model.Status in (grb.OPTIMAL, grb.TIME_LIMIT, grb.INTERRUPTED, grb.NODE_LIMIT)
         bound = getattr(model, "ObjBound", -inf)
         return bound if proves and abs(bound) < 1e30 else -inf
