@@ -14,16 +14,29 @@ from .interface import BackendError, UnavailableError
 from .lifetime import lease
 from .mip import MipBackend
 from .problem import Answer, Array, Problem, Request, Status
-from .tolerances import FEASIBILITY, STRICT
+from .tolerances import FEASIBILITY, STRICT, is_looser
 from .tuning import SMALL_COLUMNS, tuning_for
 
 _ALWAYS = {"Threads": 1, "MIPGap": 0.0, "MIPGapAbs": 1e-9, "IntFeasTol": FEASIBILITY}
 _SMALL = {"Cuts": 0, "Heuristics": 0.0}
 _STRICT = {"IntFeasTol": STRICT, "FeasibilityTol": STRICT, "OptimalityTol": STRICT}
 _SET_BY_REQUESTS = ("cutoff", "timelimit")
+_RESTATING = ("poolsearchmode", "objscale", "optimalitytarget")
+"""Under these its bound is about solutions not yet found, other costs, or a local optimum."""
+_LOOSEST = {
+    "optimalitytol": 1e-6,
+    "feasibilitytol": 1e-6,
+    "intfeastol": 1e-5,
+    "barconvtol": 1e-8,
+    "pdhgabstol": 1e-6,
+    "pdhgconvtol": 1e-6,
+    "pdhgreltol": 1e-6,
+}
+"""Gurobi's defaults."""
 _STALLED_NODES = 2000
 """About a tenth of a second on a small block."""
 _NODE_LIMIT = 8
+_UNDEFINED = 1e101
 
 # Keyed by the codes of GRB.Status.
 _STATUS: dict[int, Status] = {
@@ -38,6 +51,10 @@ _STATUS: dict[int, Status] = {
 
 class Gurobi(MipBackend):
     name = "gurobi"
+
+    def spoils_bounds(self, option: str, value: Any) -> bool:
+        name = _spelling(option)
+        return name in _RESTATING or is_looser(value, _LOOSEST.get(name, inf))
 
     def check(self, rows: int = 1, columns: int = 1) -> None:
         try:
@@ -99,6 +116,8 @@ def _configure(model: Any, options: Mapping[str, Any]) -> None:
     for name, value in options.items():
         try:
             known = model.getParamInfo(name)
+            if "*" in name or "?" in name:
+                raise UnavailableError(f"give the Gurobi option {name} by its full name")
             if _spelling(name) in _SET_BY_REQUESTS:
                 raise UnavailableError(f"the Gurobi option {name} is set anew for each solve")
             model.setParam(name, known[1](value))
@@ -124,7 +143,7 @@ class _Solver:
                 "gurobi", problem, _STALLED_NODES, bool(problem.integer.all())
             )
         x = model.addMVar(problem.width)
-        self._x = x.tolist()
+        self._x, self._none = x.tolist(), [_UNDEFINED] * problem.width
         # A range becomes two rows: Gurobi's own ranges would add columns.
         low, high = problem.row_lower, problem.row_upper
         self._sides = []
@@ -169,8 +188,13 @@ class _Solver:
             self._mip = mip
         for name, values in (("Obj", request.cost), ("LB", lower), ("UB", upper)):
             model.setAttr(name, x, values.tolist())
-        if mip and request.start is not None:
-            model.setAttr("Start", x, request.start.tolist())
+        if mip:
+            # From a start outside the bounds, as the last may be, Gurobi has lost the optimum.
+            start = request.start
+            inside = start is not None and ((lower <= start) & (start <= upper)).all()
+            model.setAttr(
+                "Start", x, start.tolist() if start is not None and inside else self._none
+            )
         model.Params.Cutoff = request.cutoff
 
     def _answer(self) -> Answer:
