@@ -37,7 +37,7 @@ class Columns:
         self.plain = np.flatnonzero(boxes[tariff.block_at])
         self.row_of = np.cumsum(~boxes) - 1
         """Each other block's number in the master."""
-        self.master = RestrictedMaster(sides.slope, sides.signed, int((~boxes).sum()))
+        self.master = RestrictedMaster(sides.slope, sides.signed, int((~boxes).sum()), True)
         self._features = sides.of_matrix(tariff.matrix)
         self._terms = [
             TermMatrix([term for term, _, _ in terms], span.stop - span.start)

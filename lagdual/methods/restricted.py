@@ -6,12 +6,14 @@ Its dual is to maximise ``slope @ y`` plus each block's least ``cost + slopes @ 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from math import inf
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
+from lagdual_backends.apart import on_own_thread
 from lagdual_backends.problem import Array
 
 _PRIMAL, _DUAL = 4, 1
@@ -24,6 +26,8 @@ _OPTIONS = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
+    "large_matrix_value": inf,  # or a point at a far bound is refused, and the columns lose count
+    "infinite_cost": inf,
     "simplex_dual_edge_weight_strategy": 1,  # Devex: exact weights are costly to start anew
 }
 
@@ -49,13 +53,16 @@ class Optimum(NamedTuple):
 
 
 class RestrictedMaster:
-    def __init__(self, slope: Array, signed: Array, blocks: int) -> None:
+    def __init__(self, slope: Array, signed: Array, blocks: int, on_worker: bool = False) -> None:
+        """Unless it is ``on_worker``, the thread that solves it may be the user's."""
         self._size, self._signed = len(slope), signed
         self._at_sign = signed
         """Where the box ends at a multiplier's own sign, so that a surplus breaks no row."""
         self._highs = highs = highspy.Highs()
         for name, value in _OPTIONS.items():
             highs.setOptionValue(name, value)
+        highs.setOptionValue("threads", 0 if on_worker else 1)
+        self._run = highs.run if on_worker else partial(on_own_thread, highs.run)
         ones, none = np.ones(blocks), np.empty(0, dtype=np.int32)
         lower, upper = np.append(slope, ones), np.append(np.where(signed, inf, slope), ones)
         highs.addRows(len(lower), lower, upper, 0, np.zeros(len(lower), np.int32), none, [])
@@ -120,7 +127,7 @@ class RestrictedMaster:
             pivots = self._primal_pivots if strategy == _PRIMAL else highspy.kHighsIInf
             highs.setOptionValue("simplex_strategy", strategy)
             highs.setOptionValue("simplex_iteration_limit", pivots)
-            highs.run()
+            self._run()
             status = highs.getModelStatus().name
             if status == "kOptimal":
                 return self._optimum()
