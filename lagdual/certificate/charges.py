@@ -13,6 +13,7 @@ import numpy as np
 
 from lagdual_backends.problem import Array
 from lagdual_backends.propagation import implied_bounds
+from lagdual_backends.tolerances import NOISE as NOISE
 
 from ..errors import CertificateError
 from ..model.program import Program
@@ -20,14 +21,12 @@ from ..model.program import Program
 LARGEST_PRICE = 1e15
 FAINT = 1e-7
 """Solvers may take a price below this for 0."""
-NOISE = 1e-15
-"""Of a number's size: what a few operations in floating point may add to it."""
 _OUTSIZED = 1e6
 """Times the largest cost. Beside such a price, floating point begins to lose the costs."""
 _CHARGE = 1e-13
 """The share of an outsized price that is taken off the bound, for each unit it may be paid on."""
 _FARTHEST = 1e6
-"""How many units that is at most."""
+"""How many units that is, if neither the bounds nor the rows set a limit."""
 
 
 def safe_price(program: Program) -> float:
@@ -56,7 +55,13 @@ class Charges:
     def units(self) -> Array:
         """For each column, how many units an outsized price may be paid on."""
         lower, upper = self._implied
-        return np.clip(np.maximum(-lower, upper), 1, _FARTHEST)
+        reach = np.maximum(-lower, upper)
+        return np.maximum(np.where(np.isinf(reach), _FARTHEST, reach), 1)
+
+    @cached_property
+    def least_units(self) -> Array:
+        """For each column, how many units its bounds force on it, taken as at least 1."""
+        return np.maximum(np.maximum(self._problem.lower, -self._problem.upper), 1)
 
     def for_unpriced(self, columns: Array, remainders: Array) -> float:
         """The most that these costs, which no block is charged, can lower the objective."""

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.sparse import coo_array
 
 from lagdual_backends.problem import Array, Term
+from lagdual_backends.tolerances import FAR
 
 from ..model.part import Part
 from ..model.program import Program
@@ -72,8 +73,10 @@ class Tariff:
         shape = len(self.columns), self.size
         self.matrix = coo_array((np.concatenate(values), places), shape=shape).tocsr()
         problem = program.problem
-        self.endless = np.flatnonzero(np.isinf(problem.upper - problem.lower)[self.columns])
-        """The positions of variables with an infinite bound."""
+        self.endless = np.flatnonzero(
+            ((problem.lower <= -FAR) | (problem.upper >= FAR))[self.columns]
+        )
+        """The positions of variables with a far or infinite bound."""
         self._endless_sizes = abs(self.matrix[self.endless])
 
     def prices(self, y: Array) -> Array:

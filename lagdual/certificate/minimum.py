@@ -9,12 +9,13 @@ import numpy as np
 from scipy.sparse import block_array, csr_array
 
 from lagdual_backends.problem import Array, Problem, Request
+from lagdual_backends.tolerances import NOISE
 
 from ..errors import CertificateError
 from ..model.part import holder_counts
 from ..model.program import Program
 from ..structure.vertices import first_stage_problem, list_vertices
-from .charges import NOISE, Charges, faint
+from .charges import Charges, faint
 from .proof import Claim, Proof
 from .rules import Minimise, Rule
 

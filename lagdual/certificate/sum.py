@@ -10,10 +10,11 @@ from math import fsum, inf
 import numpy as np
 
 from lagdual_backends.problem import Array, Request
+from lagdual_backends.tolerances import FAR, NOISE
 
 from ..errors import CertificateError
 from ..model.program import Program
-from .charges import FAINT, LARGEST_PRICE, NOISE
+from .charges import FAINT, LARGEST_PRICE
 from .proof import Claim, Proof
 from .rules import Minimise, Rule
 
@@ -97,7 +98,7 @@ class Sum(Rule):
                 f"the prices of {program.column_names[int(wrong.argmax())]!r} do not add up to its "
                 "cost: a price was altered, or a block is missing"
             )
-        charge = NOISE * size.sum()
+        charge = NOISE * float(size @ self._charges.least_units)
         if (per_unit := self._per_unit(size)).any():
             charge += per_unit @ self._charges.units
 
@@ -107,22 +108,26 @@ class Sum(Rule):
         hidden[np.abs(hidden) <= FAINT] = 0
         prices = prices - small * (hidden != 0)[columns]
         remainder += hidden
-        charge += self._pay(remainder, columns, prices)
+        # A price that is 0 but for round-off would send its variable to a far bound.
+        end = np.where(prices > 0, -program.problem.lower[columns], program.problem.upper[columns])
+        stray = prices * ((np.abs(prices) <= _UNSEEN * size[columns]) & (end >= FAR))
+        prices, remainder = prices - stray, remainder + np.bincount(columns, stray, n)
+        charge += self._pay(remainder, size, columns, prices)
         ends = np.cumsum([len(cost) for cost in each])[:-1]
         self._prices = dict(zip((c.block for c in claims), np.split(prices, ends), strict=True))
         return charge
 
-    def _pay(self, remainder: Array, columns: Array, prices: Array) -> float:
+    def _pay(self, remainder: Array, size: Array, columns: Array, prices: Array) -> float:
         """Add each column's remainder to its largest price, or else return a charge for it."""
         at = np.flatnonzero(remainder[columns])
         at = at[np.argsort(-np.abs(prices[at]), kind="stable")]
         owing, first = np.unique(columns[at], return_index=True)
         at, owed, problem = at[first], remainder[owing], self._program.problem
-        # Towards an infinite bound, any price but 0 may leave a block unbounded.
-        endless = np.isinf(np.where(owed > 0, problem.lower[owing], problem.upper[owing]))
-        largest = self._charges.largest_cost
-        left = endless & (prices[at] == 0) & (np.abs(owed) <= _CANCELS * largest)
+        # Towards a far or infinite bound, any price but 0 may leave a block without a bound.
+        end = np.where(owed > 0, -problem.lower[owing], problem.upper[owing])
+        largest, round_off = self._charges.largest_cost, _UNSEEN * size[owing]
+        left = (end >= FAR) & (prices[at] == 0) & (np.abs(owed) <= _CANCELS * largest)
         prices[at[~left]] += owed[~left]
         unseen = np.maximum(_CANCELS * np.abs(self._program.cost[owing]), _UNSEEN * largest)
-        left &= np.abs(owed) > unseen
+        left &= np.abs(owed) > np.where(end < inf, np.minimum(round_off, unseen), unseen)
         return self._charges.for_unpriced(owing[left], owed[left])

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from lagdual_backends.problem import Array, Term, TermMatrix
+from lagdual_backends.tolerances import FAR
 
 from ..structure.layout import Layout
 
@@ -83,7 +84,7 @@ class Coupling:
         self.own = np.concatenate([part.cost for part in parts])
         self.lower = np.concatenate([p.lower for p in layout.problems])
         self.upper = np.concatenate([p.upper for p in layout.problems])
-        self._endless = self.is_priced & (np.isinf(self.lower) | np.isinf(self.upper))
+        self._endless = self.is_priced & ((self.lower <= -FAR) | (self.upper >= FAR))
         self._block_terms = [_BlockTerms(len(part.columns)) for part in parts]
         self._charges: tuple[list[int], list[float], list[int]] = [], [], []
         """For each end of each term: its place in ``Prices.terms``, its factor, its multiplier."""
@@ -137,7 +138,7 @@ class Coupling:
         linear = y[: len(self.slope)]
         costs = self.own + self._linear @ linear
         if self._endless.any():
-            # A price that is zero but for rounding would leave such a variable unbounded.
+            # A price that is zero but for rounding would send such a variable to its far end.
             noise = _ROUNDING * (np.abs(self.own) + self._sizes @ np.abs(linear))
             costs[self._endless & (np.abs(costs) <= noise)] = 0
         places, factors, multipliers = self._charges
