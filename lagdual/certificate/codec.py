@@ -16,6 +16,7 @@ from ..model.part import Part
 from ..model.program import INFINITY, Program
 from ..structure.big_m import NO_TIGHTENING, Tightening, tightened
 from ..structure.equalities import equality_rows, identify
+from ..structure.round_off import eased
 from .canonical import Canonical
 from .certificate import Certificate
 from .proof import Claim, Proof
@@ -129,8 +130,8 @@ class Decoded:
             raise CertificateError("it merges variables by a row that does not make them equal")
         merged, self._alias = identify(program, equalities)
         tightening = self._tightening()
-        self.program = tightened(merged, tightening)
-        """Merged and tightened: the model that the claims are about."""
+        self.program = tightened(eased(merged), tightening)
+        """Merged, eased and tightened: the model that the claims are about."""
         self.bound = inf if document["bound"] is None else program.from_user(document["bound"])
         self.x = self._solution()
 

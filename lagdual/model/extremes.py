@@ -15,7 +15,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from lagdual_backends.problem import Array, Problem
+from lagdual_backends.problem import FEASIBILITY, Array, Problem
 from lagdual_backends.propagation import AtMost, implied_bounds
 
 from .logic import Indicator
@@ -93,8 +93,9 @@ class Extremes:
         sides = p.row_lower[rows], p.row_upper[rows]
         case = Problem(matrix, *sides, lower, upper, p.integer[columns])
         case, at = self._narrowed(case, rows, columns), np.searchsorted(columns, at)
-        if (case.lower > case.upper).any():
+        if (case.lower > case.upper + FEASIBILITY).any():
             return -inf
+        case = replace(case, lower=np.minimum(case.lower, case.upper))
         most = _box_maximum(case, at, coefficients)
         return most if most < LARGEST else _lp_maximum(case, at, coefficients)
 

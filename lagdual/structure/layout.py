@@ -15,6 +15,7 @@ from ..model.part import Part, holder_counts
 from ..model.program import Program
 from .big_m import NO_TIGHTENING, Tightening, find_tightening, tightened
 from .equalities import equality_rows, identify, renamed
+from .round_off import eased
 from .strengthen import share_rows
 from .tree import Edge, block_tree, edges_of
 
@@ -24,7 +25,7 @@ _ALMOST_ALL = 0.75
 @dataclass(frozen=True, eq=False)
 class Layout:
     program: Program
-    """The user's, with the columns that ``equalities`` join made one, and then tightened."""
+    """The user's, with the columns that ``equalities`` join made one, eased and tightened."""
     alias: Array
     equalities: Array
     parts: Sequence[Part]
@@ -40,6 +41,7 @@ class Layout:
             no_rows = np.empty(0, dtype=np.int64)
             parts.append(Part("(variables in no block)", no_rows, loose, program.cost[loose]))
         program, alias = identify(program, equalities)
+        program = eased(program)
         if len(equalities):
             parts = [renamed(part, alias) for part in parts]
         tightening = NO_TIGHTENING
