@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from math import inf
 from typing import NamedTuple
 from zlib import compress, decompressobj
@@ -113,6 +113,18 @@ class Tree:
 
     def is_leaf(self, node: Node) -> bool:
         return not node.children or node.bound >= self.cutoff
+
+    def reopened(self, cutoff: float) -> Tree:
+        """A copy to go on with, up to ``cutoff``. No node can be added to the case that a fixing
+        leaves out, so a node whose fixing proves less than that starts again as a leaf."""
+        stack = [root := replace(self.root)]
+        while stack:
+            node = stack.pop()
+            if node.fixing and node.fixing.value < cutoff:
+                node.fixing, node.split, node.children = None, None, ()
+            node.children = [replace(child) for child in node.children]
+            stack += node.children
+        return Tree(self.frame, root, self.symmetries)
 
     def nodes(self) -> Iterator[Node]:
         """Parents before their children, and first children before second ones."""

@@ -7,7 +7,7 @@ docs/certificate-format.md.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -41,6 +41,16 @@ class Tightening(NamedTuple):
     """Distinct rows with one side."""
     sizes: Array = np.empty(0)
     """For each of ``rows``, the size to which its binaries' coefficients are cut."""
+
+    def keeps(self, earlier: Tightening | None, priced: Iterable[int]) -> bool:
+        """Whether a proof about the ``earlier`` rows, with multipliers for those ``priced``, is
+        one about these too. A block's row may have become tighter, but a priced one may not."""
+        old, new = (
+            dict(zip(steps.rows.tolist(), steps.sizes.tolist(), strict=True))
+            for steps in (earlier or NO_TIGHTENING, self)
+        )
+        tighter = all(new.get(row, np.inf) <= size for row, size in old.items())
+        return tighter and all(old.get(row) == new.get(row) for row in priced)
 
 
 NO_TIGHTENING = Tightening()
