@@ -71,6 +71,8 @@ class HighsSource(Source):
     def write(self, x: Array, status: str, duals: Duals | None = None) -> None:
         if self._model.getNumCol() != len(x):
             raise InputError("the model has gained or lost variables since it was solved")
+        if not len(x):
+            return
         solution = highspy.HighsSolution()
         solution.col_value, solution.value_valid = x, True
         if self._model.setSolution(solution) == highspy.HighsStatus.kError:

@@ -131,7 +131,7 @@ class LinopySource(Source):
         indicators: list[tuple[int, int, int]] = []
         height = 0
         for name, constraint in self._model.constraints.items():
-            matrix, labels, side, sense = constraint.to_matrix_with_rhs(
+            matrix, labels, side, sense = _without_nan(constraint).to_matrix_with_rhs(
                 self._model.variables.label_index
             )
             axes = {dim: constraint.coords[dim].to_index() for dim in constraint.coord_dims}
@@ -156,7 +156,7 @@ class LinopySource(Source):
             right.append(side)
             height += len(side)
         whole = csr_array(vstack(matrices, format="csr"), dtype=float)
-        whole.data[np.isnan(whole.data)] = 0  # to linopy, such a term is absent
+        whole.data[np.isnan(whole.data)] = 0  # those of frozen constraints
         return whole, np.concatenate(senses), np.concatenate(right), indicators
 
     def _read_sets(self) -> Iterable[tuple[str, int, Sequence[int], None]]:
@@ -271,11 +271,26 @@ class LinopySource(Source):
         return labels
 
 
+def _without_nan(constraint: Any) -> Any:
+    """To linopy a NaN term is absent. Summed, it would wipe out other terms of its variable."""
+    if type(constraint) is not linopy.Constraint:
+        return constraint
+    coefficients = constraint.coeffs.values
+    if not (absent := np.isnan(coefficients) & (constraint.vars.values != -1)).any():
+        return constraint
+    data = constraint.data.copy()
+    data.variables["coeffs"].values = np.where(absent, 0.0, coefficients)
+    return linopy.Constraint(data, constraint.model, constraint.name)
+
+
 def _lift_rows_without_terms(
     matrix: csr_array, lower: Array, upper: Array, names: Sequence[str]
 ) -> None:
-    """Free the rows that have no term and cannot hold, in place: linopy's solvers get none."""
-    empty = abs(matrix).sum(axis=1) == 0
+    """Free the rows that have no term and cannot hold, in place: linopy's solvers get none.
+
+    They do get a row whose terms cancel, which the matrix holds as a stored 0.
+    """
+    empty = np.diff(matrix.indptr) == 0
     if len(rows := np.flatnonzero(empty & ((lower > FEASIBILITY) | (upper < -FEASIBILITY)))):
         lower[rows], upper[rows] = -inf, inf
         more = f", as are {len(rows) - 1} more such rows" if len(rows) > 1 else ""

@@ -128,8 +128,6 @@ def _is_integer(variable: Any) -> bool:
         return True
     if category is None or str(category).lower() == "continuous":
         return False
-    if category == pulp.LpBinary and {variable.lowBound, variable.upBound} <= {0, 1}:
-        return True
     cure = 'create it as "Continuous", "Integer" or "Binary"'
     raise refusal(f"variable {variable.name!r} has the category {category!r}", cure)
 
