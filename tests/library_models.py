@@ -26,6 +26,8 @@ class Plan:
     """Switch, its value, coefficients, and the upper side."""
     sets: list = field(default_factory=list)
     """Kind, and the columns in order."""
+    semi: list = field(default_factory=list)
+    """The columns that may be 0 besides their range."""
 
     def rows(self):
         for i, sides in enumerate(zip(self.row_lower, self.row_upper, strict=True)):
@@ -41,7 +43,10 @@ class Plan:
         return bool(
             (activity >= self.row_lower - slack).all()
             and (activity <= self.row_upper + slack).all()
-            and (x >= self.lower - slack).all()
+            and all(
+                j in self.semi and abs(x[j]) <= slack
+                for j in np.flatnonzero(x < self.lower - slack)
+            )
             and (x <= self.upper + slack).all()
             and (abs(x - x.round())[self.integer] <= slack).all()
             and all(round(x[j]) != v or a @ x <= b + slack for j, v, a, b in self.indicators)
@@ -75,13 +80,21 @@ def random_plan(seed, indicators=False, sets=False):
 
 
 def dot(coefficients, x):
-    return sum(float(a) * v for a, v in zip(coefficients, x, strict=True) if a)
+    terms = [float(a) * v for a, v in zip(coefficients, x, strict=True) if a]
+    return sum(terms or [0.0 * x[0]])
 
 
 class Built:
     """``model`` is the library's, ``x`` its variables, and ``constant`` what it cannot hold."""
 
     constant = 0.0
+    has = ()
+    """Which of a plan's ``indicators``, ``sets`` and ``semi`` the library can state."""
+
+    def write(self, path):
+        """By the library's own writer. Returns the constant that it leaves out of the file."""
+        self.model.write(str(path))
+        return 0.0
 
     @staticmethod
     def row_name(constraint):
@@ -89,6 +102,8 @@ class Built:
 
 
 class InPulp(Built):
+    has = ("sets",)
+
     def __init__(self, plan):
         self.pulp = pulp = pytest.importorskip("pulp")
         self.model = m = pulp.LpProblem("plan", -1 if plan.sense == "max" else 1)
@@ -106,6 +121,13 @@ class InPulp(Built):
             else:
                 getattr(m, f"sos{kind}")[f"set{k}"] = weights
 
+    def write(self, path):
+        if path.suffix == ".lp":
+            self.model.writeLP(str(path))
+        else:
+            self.model.writeMPS(str(path), with_objsense=True)
+        return self.model.objective.constant
+
     def optimum(self):
         self.model.solve(self.pulp.HiGHS(msg=False, gapRel=0))
         return self.pulp.value(self.model.objective)
@@ -119,6 +141,8 @@ class InPulp(Built):
 
 
 class InPyomo(Built):
+    has = ("sets",)
+
     def __init__(self, plan):
         self.pyo = pyo = pytest.importorskip("pyomo.environ")
         self.model = m = pyo.ConcreteModel()
@@ -146,6 +170,8 @@ class InPyomo(Built):
 
 
 class InGurobi(Built):
+    has = ("indicators", "sets", "semi")
+
     def __init__(self, plan):
         gp = pytest.importorskip("gurobipy")
         self.model = m = gp.Model()
@@ -158,6 +184,8 @@ class InGurobi(Built):
             else:
                 sense = "=" if low == high else ">" if isfinite(low) else "<"
                 m.addLConstr(dot(a, self.x), sense, low if isfinite(low) else high, name)
+        for j in plan.semi:
+            self.x[j].VType = "SN"[bool(plan.integer[j])]
         for j, value, a, high in plan.indicators:
             self.x[j].VType = "B"
             m.addGenConstrIndicator(self.x[j], value, dot(a, self.x) + 1 <= high + 1)
@@ -177,6 +205,8 @@ class InGurobi(Built):
 
 
 class InHighs(Built):
+    has = ("semi",)
+
     def __init__(self, plan):
         highspy = pytest.importorskip("highspy")
         self.model = m = highspy.Highs()
@@ -186,10 +216,16 @@ class InHighs(Built):
             m.addVariable(low, high, type=highspy.HighsVarType(int(integer)), name=name)
             for name, low, high, integer in plan.columns()
         ]
+        for j in plan.semi:
+            m.changeColIntegrality(j, highspy.HighsVarType(2 + int(plan.integer[j])))
         sense = highspy.ObjSense(-1 if plan.sense == "max" else 1)
         m.setObjective(dot(plan.cost, self.x) + plan.constant, sense)
         for name, a, low, high in plan.rows():
             m.addConstr(dot(a, self.x) == [low, high], name)
+
+    def write(self, path):
+        self.model.writeModel(str(path))
+        return 0.0
 
     def optimum(self):
         self.model.run()
@@ -202,6 +238,8 @@ class InHighs(Built):
 class InLinopy(Built):
     """The variables of a set are one array, since only an array can be one."""
 
+    has = ("indicators", "sets", "semi")
+
     def __init__(self, plan):
         linopy, pandas = pytest.importorskip("linopy"), pytest.importorskip("pandas")
         self.model, self.constant = linopy.Model(), plan.constant
@@ -209,12 +247,15 @@ class InLinopy(Built):
         self.x = [
             m.add_variables(name=name, binary=True)
             if j in switches
-            else m.add_variables(low, high, name=name, integer=integer)
+            else m.add_variables(
+                low, high, name=name, integer=integer, semi_continuous=j in plan.semi
+            )
             for j, (name, low, high, integer) in enumerate(plan.columns())
         ]
 
         def total(a):
-            return m.linexpr(*[(float(c), v) for c, v in zip(a, self.x, strict=True) if c])
+            terms = [(float(c), v) for c, v in zip(a, self.x, strict=True) if c]
+            return m.linexpr(*terms or [(0.0, self.x[0])])
 
         m.add_objective(total(plan.cost), sense=plan.sense)
         for name, a, low, high in plan.rows():
@@ -230,6 +271,10 @@ class InLinopy(Built):
             for place, j in enumerate(own):
                 m.add_constraints(copies.isel({f"k{k}": place}, drop=True) - self.x[j] == 0)
             m.add_sos_constraints(copies, kind, f"k{k}")
+
+    def write(self, path):
+        self.model.to_file(path, progress=False)
+        return self.constant
 
     def optimum(self):
         self.model.solve("highs", io_api="direct", output_flag=False, mip_rel_gap=0)

@@ -115,7 +115,8 @@ class PyomoSolver(LastRun, OptSolver):
             solution = _solution(outcome, suffixes or ())
             results.solution.insert(solution)
             results._smap = solution.symbol_map  # where `model.solutions.load_from` looks for it
-        results.solver.time = results.solver.wallclock_time = perf_counter() - began
+        solver = results.solver  # each of Pyomo's solvers has one of these names for it
+        solver.time = solver.wallclock_time = solver.wall_time = perf_counter() - began
         return results
 
 
