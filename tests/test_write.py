@@ -151,7 +151,8 @@ def from_blocks():
 
 def from_pulp():
     problem = pulp.LpProblem("workshop", pulp.LpMaximize)
-    a, b = (pulp.LpVariable(name, 0, 30, "Integer") for name in ("2stools", "end"))
+    variable = getattr(problem, "add_variable", pulp.LpVariable)  # PuLP 4, or any PuLP 3
+    a, b = (variable(name, 0, 30, "Integer") for name in ("2stools", "end"))
     problem += 6 / 7 * a + 1.3 * b + 11
     problem += 3 * a + 7 * b <= 47
     problem += 4 * a + 3 * b <= 35
