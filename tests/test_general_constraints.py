@@ -12,6 +12,7 @@ from lagdual.intake import take_program
 gp = pytest.importorskip("gurobipy")
 QUICK = {"workers": 1, "compiled": False}
 KINDS = ["max", "min", "abs", "norm", "logic", "pwl", "jump", "cost", "nested"]
+pytestmark = pytest.mark.filterwarnings("ignore:.*taken as binary")
 
 
 def empty():
@@ -93,6 +94,13 @@ def test_helpers_stay_out_of_sight_also_in_scenarios():
     again = ld.solve(model, start=True, **QUICK)
     scenarios[0].optimize()
     assert result.objective == pytest.approx(scenarios[0].ObjVal, abs=1e-4) == again.objective
+
+
+def test_a_wider_operand_of_a_logical_constraint_is_binary_with_a_warning():
+    m = empty()
+    m.addGenConstrAnd(m.addVar(), [m.addVar(vtype="B"), m.addVar(ub=5, obj=-1, name="wide")])
+    with pytest.warns(UserWarning, match="'wide' is in an AND or an OR"):
+        assert ld.solve(m, **QUICK).objective == -1
 
 
 def test_a_function_may_end_in_a_jump():

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -76,9 +77,15 @@ class GurobiSource(Source):
         for kind in set(kinds.tolist()) - _TYPES:
             name = self.variables[kinds.tolist().index(kind)].VarName
             raise refusal(f"variable {name!r} is of type {kind!r}")
-        # Gurobi makes the variables of a logical constraint binary, whatever their own type.
-        kinds[[v.index for kind, g in generals for v in _logical(model, kind, g)]] = GRB.BINARY
         lower, upper = (np.array(self._of_columns(side), dtype=float) for side in ("LB", "UB"))
+        # Gurobi makes the variables of a logical constraint binary, whatever their own type.
+        logical = [_logical(model, kind, general) for kind, general in generals]
+        kinds[[v.index for own in logical for v in own[:1]]] = GRB.BINARY
+        for v in (v for own in logical for v in own[1:] if kinds[v.index] != GRB.BINARY):
+            kinds[v.index] = GRB.BINARY
+            if lower[v.index] < 0 or upper[v.index] > 1:  # Gurobi itself may let it stray
+                message = f"variable {v.VarName!r} is in an AND or an OR, so it is taken as binary"
+                warnings.warn(message, stacklevel=2)
         binary = kinds == GRB.BINARY
         lower[binary], upper[binary] = np.maximum(lower[binary], 0), np.minimum(upper[binary], 1)
         names, senses, right = map(self._of_rows, ("ConstrName", "Sense", "RHS"))
@@ -163,6 +170,7 @@ class GurobiSource(Source):
 
 
 def _logical(model: Any, kind: str, general: Any) -> list[Any]:
+    """The result or the switch of a logical constraint, and then its operands."""
     if kind in ("AND", "OR"):
         result, operands = getattr(model, f"getGenConstr{kind.title()}")(general)
         return [result, *operands]
