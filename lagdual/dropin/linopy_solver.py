@@ -21,6 +21,7 @@ _WITHOUT_SOLUTION = {
     "unbounded": "unbounded",
     "time_limit": "time_limit",
     "iteration_limit": "iteration_limit",
+    "work_limit": "iteration_limit",
     "interrupted": "user_interrupt",
 }
 """linopy's termination conditions. That of any other run is "other"."""

@@ -16,6 +16,7 @@ from pyomo.contrib.solver.common.config import BranchAndBoundConfig
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.core.staleflag import StaleFlagManager
 
+from ..libraries.pyomo_suffixes import refill
 from .hook import NAME
 from .pyomo_run import PyomoOutcome, run_pyomo, settings_in, version
 from .run import LastRun
@@ -110,7 +111,7 @@ class _Solution(_Loader):
         return _some(self._prices("rc", util.NoReducedCostsError), vars_to_load)
 
     def load_import_suffixes(self) -> None:
-        self._outcome.source.write_suffixes(self._outcome.suffix_values())
+        refill(self._outcome.source.suffixes(), self._outcome.suffix_values())
 
     def _prices(self, suffix: str, missing: type[Exception]) -> Any:
         if (prices := self._outcome.suffix_values([suffix]).get(suffix)) is None:

@@ -10,6 +10,7 @@ from typing import Any, TextIO
 from ..errors import InputError
 from ..libraries import source_of
 from ..libraries.from_pyomo import PyomoSource
+from ..libraries.pyomo_suffixes import imported, refill
 from .run import Outcome, run
 from .settings import settings_of
 
@@ -23,7 +24,7 @@ class PyomoOutcome:
         """For the suffixes that the model asks for, and ``more``."""
         if self.run.x is None:
             return {}
-        wanted = {*self.source.imports(), *more}
+        wanted = {*imported(self.source.suffixes()), *more}
         duals = self.run.duals if wanted & {"dual", "rc"} else None
         values = self.source.suffix_values(self.run.x, duals)
         return {name: pairs for name, pairs in values.items() if name in wanted}
@@ -31,9 +32,9 @@ class PyomoOutcome:
     def load(self) -> None:
         """Without a solution the variables keep their values, as with Pyomo's own solvers."""
         if self.run.x is None:
-            self.source.write_suffixes({})
+            refill(self.source.suffixes(), {})
         else:
-            duals = self.run.duals if self.source.imports() & {"dual", "rc"} else None
+            duals = self.run.duals if imported(self.source.suffixes()) & {"dual", "rc"} else None
             self.source.write(self.run.x, self.run.status, duals)
 
 

@@ -32,6 +32,7 @@ _CONDITIONS = {
     "optimal": "optimal",
     "time_limit": "time_limit",
     "iteration_limit": "iteration_limit",
+    "work_limit": "iteration_limit",
 }
 """linopy's word for how a run ended. Any other run that has a solution is "suboptimal"."""
 _SETS_GO_BY_COORDINATES = tuple(map(int, linopy.__version__.split(".")[:2])) < (0, 10)

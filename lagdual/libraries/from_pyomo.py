@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -22,6 +21,7 @@ from pyomo.repn import generate_standard_repn
 from lagdual_backends.problem import FEASIBILITY, Array, Problem
 
 from ..errors import InputError
+from .pyomo_suffixes import Suffixes, refill, stated_sets
 from .source import Duals, Labels, Source, Statement, distinct, floats, refusal, sparse_rows
 
 _READ = {"Block", "Constraint", "Objective", "SOSConstraint", "Var"}
@@ -39,12 +39,6 @@ _TRANSFORMATIONS = {
     "DerivativeVar": "dae.finite_difference",
     "Integral": "dae.finite_difference",
 }
-_SET_SUFFIXES = ("sosno", "ref")
-_HINTS = {
-    *("dual", "rc", "slack", "sstatus", "scaling_factor", "priority", "direction", "lazy"),
-    *("ipopt_zL_in", "ipopt_zU_in", "ipopt_zL_out", "ipopt_zU_out", "BigM", "branching_priority"),
-}
-"""Suffixes for solvers that guide a search, and restrict nothing."""
 _UNREADABLE = (ArithmeticError, PyomoException, TypeError, ValueError)
 """What Pyomo raises for a parameter with no value, a variable in a bound, and the like."""
 
@@ -61,7 +55,9 @@ class PyomoSource(Source):
         self._rows = list(self._all(pyo.Constraint))
         cost, constant, sense = self._read_objective()
         values, columns, ends, row_lower, row_upper = self._read_rows()
-        sets = [*map(self._read_set, self._all(pyo.SOSConstraint)), *self._read_suffixes()]
+        sets = list(map(self._read_set, self._all(pyo.SOSConstraint)))
+        for name, kind, members, weights in stated_sets(self.suffixes()):
+            sets.append((name, kind, self._number(members), weights))
         # Expressions hold a fixed variable as a number. It is a column too, so that the solution
         # has it, and so that it fixes its copies in other blocks. A variable that can take no
         # value makes the model infeasible, even if nothing uses it.
@@ -134,30 +130,6 @@ class PyomoSource(Source):
         weights = [float(pyo.value(weight)) for _, weight in members]
         return sos.name, sos.level, self._number(v for v, _ in members), weights
 
-    def _read_suffixes(self) -> Iterable[tuple[str, int, list[int], list[float]]]:
-        """The sets that AMPL's suffixes state: of kind 1 if their number is positive, else 2."""
-        given: dict[str, Any] = {name: pyo.ComponentMap() for name in _SET_SUFFIXES}
-        for name, suffix in self.suffixes():
-            if not (suffix.direction & pyo.Suffix.EXPORT and len(suffix)) or name in _HINTS:
-                continue
-            if name not in given:
-                cure = "if it restricts nothing, deactivate it or make its direction LOCAL"
-                raise refusal(f"the Suffix {suffix.name!r} means nothing to lagdual", cure)
-            for key, value in suffix.items():
-                if getattr(key, "is_variable_type", bool)() and not key.is_indexed():
-                    given[name][key] = value
-                elif getattr(key, "ctype", None) is pyo.Var:
-                    given[name].update((variable, value) for variable in key.values())
-                else:
-                    raise refusal(f"the Suffix {suffix.name!r} is set on what is no variable")
-        sets = defaultdict(list)
-        for variable, number in given["sosno"].items():
-            if number:
-                sets[number].append(variable)
-        for number, members in sets.items():
-            weights = [float(given["ref"].get(v, 0)) for v in members]
-            yield f"sosno {number}", 1 if number > 0 else 2, self._number(members), weights
-
     def _read_columns(self) -> tuple[Array, Array, Array]:
         table = []
         for v in self.variables:
@@ -200,7 +172,7 @@ class PyomoSource(Source):
             # A value may miss a bound by the tolerance, and Pyomo would warn of that.
             variable.set_value(value, skip_validation=True)
         StaleFlagManager.mark_all_as_stale(delayed=True)
-        self.write_suffixes(self.suffix_values(x, duals))
+        refill(self.suffixes(), self.suffix_values(x, duals))
 
     def values(self, x: Array) -> Any:
         """By variable. One whose coefficients are all 0 is no column, and stays near its value."""
@@ -222,10 +194,6 @@ class PyomoSource(Source):
         found = (v for e in expressions for v in identify_variables(e, include_fixed=False))
         return list(ComponentSet(v for v in found if id(v) not in self._columns))
 
-    def imports(self) -> set[str]:
-        """The names of the suffixes that the model asks solvers for."""
-        return {name for name, suffix in self.suffixes() if suffix.direction & pyo.Suffix.IMPORT}
-
     def suffix_values(self, x: Array, duals: Duals | None) -> dict[str, list[tuple[Any, float]]]:
         """What a solution puts into each suffix. Signs are those of Pyomo's Gurobi interface."""
         p, activity = self.statement.problem, self.statement.problem.matrix @ x
@@ -237,14 +205,6 @@ class PyomoSource(Source):
             costs = zip(self.variables, duals.columns.tolist(), strict=True)
             values["rc"] = [(variable, cost) for variable, cost in costs if not variable.fixed]
         return values
-
-    def write_suffixes(self, values: Mapping[str, Iterable[tuple[Any, float]]]) -> None:
-        """Empty each suffix that solvers fill, and fill the outermost of each name."""
-        left = dict(values)
-        for name, suffix in self.suffixes():
-            if suffix.direction & pyo.Suffix.IMPORT and name not in _SET_SUFFIXES:
-                suffix.clear()
-                suffix.update(left.pop(name, ()))
 
     def start(self) -> Array:
         return floats((v.value for v in self.variables), nan)
@@ -343,8 +303,7 @@ class PyomoSource(Source):
             return None
         return given.values() if given.is_indexed() else [given]
 
-    def suffixes(self) -> Iterable[tuple[str, Any]]:
-        """The active suffixes and their names, the outermost first."""
+    def suffixes(self) -> Suffixes:
         return ((s.local_name, s) for s in self._model.component_objects(pyo.Suffix, active=True))
 
 
