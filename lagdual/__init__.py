@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from .errors import LagdualError as LagdualError
     from .errors import SolverError as SolverError
     from .formats.read import read as read
+    from .formats.write import write as write
     from .inspection import Inspection as Inspection
     from .inspection import inspect as inspect
     from .model.block import Block as Block
@@ -58,6 +59,7 @@ _MODULES = {
     "duals.vertex": "Vertex",
     "errors": "CertificateError InputError LagdualError SolverError",
     "formats.read": "read",
+    "formats.write": "write",
     "inspection": "Inspection inspect",
     "model.block": "Block BlockSolver Link",
     "model.model": "Model two_stage",

@@ -13,8 +13,8 @@ import pytest
 from scipy.sparse import csc_array, csr_array
 
 import lagdual as ld
+from lagdual import write
 from lagdual.certificate.canonical import Canonical
-from lagdual.formats.write import write
 from lagdual.model.inside import Inside
 from lagdual.model.model import inside_of, model_of
 from lagdual.model.part import parts_from_rows

@@ -34,9 +34,7 @@ def convert(file: str, target: str | None, output: str | None, dec: str | None) 
     if (target and output) or not (path := target or output):
         raise click.UsageError("name one file to write, as in: lagdual convert plant.lp plant.mps")
     keep_apart([file, dec], [path])
-    from ..formats.write import write
-
-    write(ld.read(file, dec=dec), path)
+    ld.write(ld.read(file, dec=dec), path)
     return 0
 
 
