@@ -106,6 +106,7 @@ class Recorder:
                 status, now, sense, culprit[0].name if len(culprit) == 1 else None, search.gave_up
             ),
             notes=(
+                *self._model.program.doubts,
                 *self._notes,
                 *run.solvers.summary(run.pool.solved_by),
                 *run.pool.notes,

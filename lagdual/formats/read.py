@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError
@@ -16,7 +17,7 @@ from .dec import read_dec
 from .lp import read_lp
 from .mps import read_mps
 from .output import PathLike
-from .text import extension, numbered_lines, read_text
+from .text import extension, gathering_doubts, numbered_lines, read_text
 
 
 def read(path: PathLike, dec: PathLike | None = None) -> Model:
@@ -40,10 +41,12 @@ def read(path: PathLike, dec: PathLike | None = None) -> Model:
 
 
 def _read_program(path: Path) -> Program:
-    text, kind = read_text(path), extension(path)
-    if kind not in (".lp", ".mps"):
-        kind = _kind(path, text)
-    return read_lp(path, text) if kind == ".lp" else read_mps(path, text)[0]
+    with gathering_doubts() as doubts:
+        text, kind = read_text(path), extension(path)
+        if kind not in (".lp", ".mps"):
+            kind = _kind(path, text)
+        program = read_lp(path, text) if kind == ".lp" else read_mps(path, text)[0]
+    return replace(program, doubts=doubts)
 
 
 def _kind(path: Path, text: str) -> str:

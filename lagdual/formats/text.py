@@ -6,6 +6,8 @@ import codecs
 import logging
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from math import isfinite
 from pathlib import Path
 
@@ -31,6 +33,19 @@ _NUMBER = re.compile(
     r"[+-]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)([ed][+-]?[0-9]+)?|inf|infinity)", re.I | re.ASCII
 )
 
+_doubts: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
+
+
+@contextmanager
+def gathering_doubts() -> Iterator[list[str]]:
+    """The warnings about files meanwhile, for users who see no log."""
+    doubts: list[str] = []
+    token = _doubts.set(doubts)
+    try:
+        yield doubts
+    finally:
+        _doubts.reset(token)
+
 
 class Place:
     """A line of a file, for errors and warnings."""
@@ -46,6 +61,8 @@ class Place:
 
     def warn(self, doubt: str) -> None:
         log.warning("%s: %s", self, doubt)
+        if (doubts := _doubts.get()) is not None:
+            doubts.append(f"{Place(Path(Path(self.path).name), self.line)}: {doubt}")
 
     def number(self, word: str, finite: bool = True) -> float:
         if not _NUMBER.fullmatch(word):
@@ -135,7 +152,7 @@ def _decode(data: bytes, place: Place) -> str:
         _COMMENT_LINE.sub(b"", data.replace(b"\r", b"\n")).decode()
         return data.decode(errors="replace")
     except UnicodeDecodeError:
-        log.warning("%s is not UTF-8, so its names are read as Windows-1252", place.path)
+        place.warn("it is not UTF-8, so its names are read as Windows-1252")
     # Numbers and keywords are ASCII, so the code page only decides how names are spelled.
     try:
         return data.decode("cp1252")

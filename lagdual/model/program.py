@@ -34,6 +34,8 @@ class Program:
     row_names: Sequence[str]
     logic: Logic | None = None
     """The indicator rows and sets that ``problem`` holds as big-M rows, if there are any."""
+    doubts: Sequence[str] = ()
+    """Where its file could be read in several ways, and which was taken."""
 
     @classmethod
     def of(

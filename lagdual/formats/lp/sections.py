@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
-from ...errors import InputError
 from ...model.program import Program
+from ..finish import finished
 from ..lines import FEW, Lines, lines_of
-from ..notes import restored
 from ..text import Place
 from ..writers import Writer, writer_of
+from .general import GeneralLines, without_cost_marks
 from .runs import Letters, Runs
 from .statements import Contents
 from .tokens import COMPARISONS, END, SIGNS, GurobiTokens, Statement, Token, Tokens, is_name
@@ -27,13 +27,13 @@ _SPELLINGS = {
     "semi-integer": "semi integers|semi integer|semi-integers|semi-integer",
     "sos": "sos",
     "end": "end",
-    "gencons": "general constraints|general constraint|gencons|pwlobj|pwl",
+    "gencons": "general constraints|general constraint|gencons",
+    "pwlobj": "pwlobj",
+    "pwl": "pwl",
     "partial": "partial integers|partial integer",
 }
-_UNSUPPORTED = {
-    "gencons": "general and piecewise-linear constraints",
-    "partial": "partial integers",
-}
+_GENERAL = ("gencons", "pwlobj")
+_UNSUPPORTED = {"pwl": "PWL sections", "partial": "partial integers"}
 _SECTIONS = {word: section for section, words in _SPELLINGS.items() for word in words.split("|")}
 _FIRST_WORDS = {heading.split()[0] for heading in _SECTIONS}
 _LABEL = re.compile(r"\s*((?:\[[^\s\]]*\]|[^\s:])++)\s*:(?!:)")
@@ -44,12 +44,9 @@ _GLPK_CONSTANT = re.compile(r"\s*\\\* constant term = (\S+) \*\\\s*")
 
 
 def read_lp(path: Path, text: str) -> Program:
-    reader = _Reader(path, text)
-    contents = reader.read()
-    try:
-        return restored(contents.program(Place(path)), text)
-    except InputError as error:
-        raise Place(path).error(str(error)) from None
+    reader = _Reader(path, without_cost_marks(text))
+    stated = reader.read().statement(Place(path))
+    return finished(stated, reader.general.generals(), text, Place(path))
 
 
 class _Reader:
@@ -58,6 +55,7 @@ class _Reader:
         writer = writer_of(text)
         self._tokens = GurobiTokens(text, self._place) if writer is Writer.GUROBI else Tokens()
         self._letters, self._contents = Letters(self._tokens, _FIRST_WORDS), Contents(writer)
+        self.general = GeneralLines(self._place)
         self._section = ""
         self._opened: set[str] = set()
         self._heading = ""
@@ -122,6 +120,9 @@ class _Reader:
         if section in ("", "end"):
             what = "nothing after End" if section else "Minimize or Maximize"
             raise self._place.error(f"expected {what}, found {words[0][:40]!r}")
+        if section in _GENERAL:
+            self.general.read(section, words)
+            return
         if ":" in line and (label := self._label(line)):
             self._close()
             statement.label, line = label[1], line[label.end() :]
@@ -216,6 +217,8 @@ class _Reader:
         pending, deeper = self._statement.tokens, _indent(line) > _indent(self._heading)
         if after in (":", *COMPARISONS) or (pending and pending[-1] in (*SIGNS, "*")):
             return True
+        if self._section in _GENERAL:
+            return deeper
         if self._section == "bounds" and str(after).lower() == "free":
             return True
         if after in SIGNS:

@@ -12,9 +12,7 @@ from scipy.sparse import csr_array
 
 from lagdual_backends.problem import Array, Problem
 
-from ...errors import InputError
-from ...model.logic import Indicator, Sos
-from ...model.program import Program
+from ...libraries import source
 from ..text import Place
 from ..writers import Writer
 from .tokens import COMPARISONS, END, OPERATORS, SIGNS, Statement, is_name, misspelling
@@ -40,8 +38,8 @@ class Contents:
         self._row_names: list[str] = []
         self._sides, self._values = array("d"), array("d")
         self._starts, self._indices = array("i", [0]), array("i")
-        self._indicators: list[Indicator] = []
-        self._sets: list[Sos] = []
+        self._indicators: list[tuple[int, int, int]] = []
+        self._sets: list[tuple[str, int, list[int], list[float]]] = []
 
     def column(self, statement: Statement, k: int) -> int:
         """The variable that token ``k`` names. A new name declares one."""
@@ -71,7 +69,7 @@ class Contents:
             if tokens[1] != "=" or tokens[2:4] not in ([0, "->"], [1, "->"]):
                 raise statement.error("an indicator row starts with z = 0 -> or z = 1 ->", 0)
             switch, k = self.column(statement, 0), 4
-            self._indicators.append(Indicator(len(self._row_names), switch, int(tokens[2])))
+            self._indicators.append((len(self._row_names), switch, int(tokens[2])))
         entries, constant, k = self._sum(statement, k, {})
         if self._writer is Writer.XPRESS and tokens[k:] in (["=", "S1", END], ["=", "S2", END]):
             self._add_set(statement, tokens[k + 1], list(entries), list(entries.values()))
@@ -168,7 +166,7 @@ class Contents:
             weights.append(weight)
         self._add_set(statement, tokens[0], members, weights)
 
-    def program(self, place: Place) -> Program:
+    def statement(self, place: Place) -> source.Statement:
         names, kinds = list(self.columns), self.kinds
         lower, upper = self._spread(self._lower, 0.0), self._spread(self._upper, inf)
         self._default_lower_bounds(place, lower, upper)
@@ -178,7 +176,7 @@ class Contents:
         integer[[*binary, *kinds["general"], *kinds["integer"], *kinds["semi-integer"]]] = True
         semi = {}
         for j in sorted(kinds["semi"] | kinds["semi-integer"]):
-            lower[j] = self._threshold(j, names[j], lower[j])
+            lower[j] = self._threshold(j, names[j], lower[j], place)
             semi[j] = lower[j], upper[j]
         if self._writer is Writer.CBC and not self.constant:
             place.warn("CBC leaves the objective's constant out of an LP file; it is taken to be 0")
@@ -186,15 +184,15 @@ class Contents:
         shape = len(self._row_names), len(names)
         matrix = csr_array((np.array(self._values, dtype=float), indices, starts), shape=shape)
         row_lower, row_upper = np.array(self._sides, dtype=float).reshape(-1, 2).T
-        return Program.of(
+        return source.Statement(
             Problem(matrix, row_lower, row_upper, lower, upper, integer, semi),
             self._spread(self._cost, 0.0),
             self.constant,
             self.sense,
             names,
             self._row_names,
-            self._indicators,
-            self._sets,
+            indicators=self._indicators,
+            sets=self._sets,
         )
 
     def _name_rows(self, labels: list[str]) -> None:
@@ -206,7 +204,7 @@ class Contents:
         self, statement: Statement, kind: str, members: list[int], weights: list[float]
     ) -> None:
         name = statement.label or f"set{len(self._sets) + 1}"
-        self._sets.append(Sos(name, int(kind[1]), members, weights))
+        self._sets.append((name, int(kind[1]), members, weights))
 
     def _default_lower_bounds(self, place: Place, lower: Array, upper: Array) -> None:
         if open_below := [j for j in self._upper if j not in self._lower]:
@@ -228,12 +226,12 @@ class Contents:
             )
         return unbounded if self._writer is Writer.XPRESS else set()
 
-    def _threshold(self, j: int, name: str, lower: float) -> float:
+    def _threshold(self, j: int, name: str, lower: float, place: Place) -> float:
         """The least value other than 0 of a semi-continuous variable."""
         if j not in self._thresholds:
             return 1.0 if self._writer is Writer.XPRESS and j not in self._lower else lower
         if lower not in (0, self._thresholds[j]):
-            raise InputError(f"{name!r} has both a threshold and another lower bound; keep one")
+            raise place.error(f"{name!r} has both a threshold and another lower bound; keep one")
         return self._thresholds[j]
 
     def _spread(self, values: dict[int, float], default: float) -> Array:

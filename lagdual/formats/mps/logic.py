@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 
-from ...model.logic import Indicator, Sos
+from ...libraries.source import Statement
 from ..text import Place, is_number
 from .outline import Outline
 
@@ -55,17 +56,18 @@ class LogicLines:
         named = words[0] in self._columns or words[0].rpartition(":")[0] in self._columns
         return (named and all(map(is_number, words[1:]))) or self._names_set(words)
 
-    def numbered(self, rows: Sequence[str]) -> tuple[list[Indicator], list[Sos]]:
-        index = self._columns
+    def added_to(self, stated: Statement) -> Statement:
+        index, rows = self._columns, stated.row_names
         numbers = {row: i for i, row in enumerate(rows)} if self._conditions else {}
         indicators = [
-            Indicator(numbers[row], index[column], value)
+            (numbers[row], index[column], value)
             for row, (column, value) in self._conditions.items()
         ]
-        return indicators, [
-            Sos(name, kind, [index[column] for column in members], list(members.values()))
+        sets = [
+            (name, kind, [index[column] for column in members], list(members.values()))
             for name, kind, members in self._sets
         ]
+        return replace(stated, indicators=indicators, sets=sets)
 
     def _names_set(self, words: list[str]) -> bool:
         """Whether this is a member's line that repeats the name of the open set."""

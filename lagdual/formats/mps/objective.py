@@ -36,8 +36,8 @@ def objective_constant(outline: Outline, place: Place, writer: Writer) -> float:
     rhs = outline.rhs.get(outline.objective, 0.0)
     if writer is Writer.GLPK:
         return rhs
-    by_highs = outline.set_names.get("RHS") == "RHS_V"
-    if rhs and writer is Writer.UNKNOWN and not by_highs:
+    by_highs_or_cbc = outline.set_names.get("RHS") == "RHS_V" or outline.objective == "OBJROW"
+    if rhs and writer is Writer.UNKNOWN and not by_highs_or_cbc:
         place.warn(
             f"the objective's right-hand side is taken as a constant of {-rhs:g}, as most solvers "
             f"do; GLPK would take {rhs:g}"

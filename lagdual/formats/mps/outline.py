@@ -35,6 +35,8 @@ class Outline:
     """By section."""
     spaced: bool = False
     """Whether a name has held a space."""
+    rewritten: bool = False
+    """Whether it has general constraints or infinite costs, which the model holds in other ways."""
 
     def declare(self, names: list[str], kinds: list[str]) -> None:
         self.numbers.update(
@@ -58,7 +60,10 @@ class Outline:
         for row in words[::2]:
             if row not in self.rows:
                 raise place.error(f"the row {row[:60]!r} is not declared under ROWS")
-        return [(words[k], place.number(words[k + 1], finite)) for k in range(0, len(words), 2)]
+        return [
+            (row, place.number(word, finite and row != self.objective))
+            for row, word in zip(words[::2], words[1::2], strict=True)
+        ]
 
     def pairs_of(self, run: Run) -> tuple[Array, list[str], Array, Array] | None:
         """Each pair's line, row's name and number, and value, in lines of three or five words."""

@@ -12,13 +12,15 @@ import numpy as np
 from lagdual_backends.problem import Problem
 
 from ...errors import InputError
+from ...libraries.source import INFINITY, Statement
 from ...model.program import Program
+from ..finish import finished
 from ..lines import FEW, Lines, Run, lines_of
-from ..notes import restored
 from ..text import Place, is_number
 from ..writers import Writer, writer_of
 from .bounds import Bounds, Domains
 from .columns import Columns
+from .general import GeneralLines
 from .logic import LogicLines
 from .objective import implied_sense, objective_constant
 from .outline import Outline
@@ -26,10 +28,12 @@ from .rows import Rows
 
 _ROWS = ("ROWS", "LAZYCONS", "USERCUTS", "DELAYEDROWS", "MODELCUTS")
 _SETS = ("SOS", "SETS")
-_BODY = (*_ROWS, *_SETS, "OBJSENSE", "OBJNAME", "COLUMNS", "RHS", "RANGES", "BOUNDS", "INDICATORS")
+_LISTS = (*_SETS, "GENCONS", "PWLOBJ")
+"""Their lines may start with a variable's name, and hold nothing else."""
+_BODY = (*_ROWS, *_LISTS, "OBJSENSE", "OBJNAME", "COLUMNS", "RHS", "RANGES", "BOUNDS", "INDICATORS")
 _UNSUPPORTED = {
     **dict.fromkeys(("QSECTION", "QMATRIX", "QUADOBJ", "QCMATRIX", "CSECTION"), "quadratic terms"),
-    **dict.fromkeys(("GENCONS", "PWLOBJ", "PWLNAM"), "general and piecewise-linear constraints"),
+    **dict.fromkeys(("PWLNAM", "PWLCON"), "PWLNAM and PWLCON sections"),
     "SCENARIOS": "Gurobi's scenarios",
 }
 _KEYWORDS = {"NAME", "ENDATA", *_BODY, *_UNSUPPORTED}
@@ -52,6 +56,7 @@ class _Reader:
         self._columns = columns = Columns(self._place, outline)
         self._bounds = Bounds(self._place, outline, columns, self._writer)
         self._logic = LogicLines(self._place, outline, columns.index)
+        self._general = GeneralLines(self._place, columns.index)
         self._doubts: set[str] = set()
         self._line_readers: dict[str, Callable[[list[str]], None]] = {
             **dict.fromkeys(_ROWS, rows.read),
@@ -63,6 +68,8 @@ class _Reader:
             "RANGES": rows.read_range,
             "BOUNDS": self._bounds.read,
             "INDICATORS": self._logic.read_indicator,
+            "GENCONS": self._general.read_constraint,
+            "PWLOBJ": self._general.read_cost,
         }
         self._run_readers: dict[str, Callable[[Run], bool]] = {
             **dict.fromkeys(_ROWS, rows.read_run),
@@ -93,13 +100,12 @@ class _Reader:
             start = stop + 1
 
     def _read_line(self, line: str, number: int) -> None:
+        line = self._without_remark(line) if "$" in line else line
         words, place = line.split(), self._place
-        starred, keyword = words[0][0] == "*", words[0].upper()
-        if starred and not (self._is_entry(words) or self._is_entry(_fixed_fields(line))):
+        keyword, last_read, place.line = words[0].upper(), place.line, number
+        if keyword[0] == "*" and self._is_comment(line, words):
+            place.line = last_read
             return
-        place.line = number
-        if starred and not re.fullmatch(r"\*\w+\*", words[0]):  # as Xpress calls its sets
-            self._doubt("this line is read as data, as a comment's star stands in the first column")
         if self._section == "ENDATA":  # some writers append the quadratic part as a second model
             if keyword in _UNSUPPORTED:
                 raise place.error(f"{_UNSUPPORTED[keyword]} are not supported")
@@ -133,11 +139,34 @@ class _Reader:
             raise complaint from None  # the one about the free format is the more useful
         self.outline.spaced = True
 
+    def _without_remark(self, line: str) -> str:
+        """A dollar starts a comment in a line's third field or later, unless it starts a name."""
+        for k, word in enumerate(re.finditer(r"\S+", line)):
+            if k < 2 or word[0][0] != "$" or self._section not in self._line_readers:
+                continue
+            named = word[0] in self.outline.rows or word[0] in self._columns.index
+            if not named and not is_number(line[word.end() :].strip()):
+                return line[: word.start()]
+        return line
+
+    def _is_comment(self, line: str, words: list[str]) -> bool:
+        """Of an indented line that starts with a star, which most solvers take for data."""
+        of_sets = self._section in ("RHS", "RANGES")
+        if of_sets and len(words) > 1 and re.fullmatch(r"\*\w+\*", words[0]):
+            return False  # as Xpress calls its sets
+        if self._is_entry(words) or self._is_entry(_fixed_fields(line)):
+            self._doubt("this line is read as data, as a comment's star stands in the first column")
+            return False
+        if self._section in self._line_readers and re.match(r"\s*\*+[^\s*].*\s[-+.]?\d", line):
+            self._doubt("this line starts with a star and is no valid entry, so it is a comment")
+        return True
+
     def _is_entry(self, words: list[str]) -> bool:
-        """Whether an indented line that starts with a star is data, rather than a comment."""
         section, rows = self._section, self.outline.rows
         if section in _SETS:
             return bool(words) and self._logic.is_member(words)
+        if section in _LISTS:
+            return bool(words) and words[0] in self._columns.index
         if section == "OBJNAME":
             return len(words) == 1 and words != ["*"] and not self.outline.objective
         lengths = {"COLUMNS": (3, 5), "RHS": (2, 3, 4, 5), "RANGES": (2, 3, 4, 5)}
@@ -153,6 +182,8 @@ class _Reader:
 
     def _opens_section(self, line: str, words: list[str]) -> bool:
         keyword, section = words[0].upper(), self._section
+        if section in _LISTS and line[0].isspace() and words[0] in self._columns.index:
+            return False
         if len(words) == 1 or (keyword == "NAME" and not self.outline.rows):
             return True
         if keyword == "LAZYCONS" and section in _ROWS:  # Gurobi adds how lazy they are
@@ -196,13 +227,10 @@ class _Reader:
         if outline.objective:
             cost = factor * matrix[[outline.numbers[outline.objective]]].toarray()[0]
         constant = 0.0 + factor * objective_constant(outline, place, writer)
-        try:
-            program = Program.of(
-                problem, cost, constant, sense, names, rows, *self._logic.numbered(rows)
-            )
-            return restored(program, self._text)
-        except InputError as error:
-            raise place.error(str(error)) from None
+        stated = self._logic.added_to(Statement(problem, cost, constant, sense, names, rows))
+        generals = self._general.generals
+        outline.rewritten = bool(generals) or bool((np.abs(cost) >= INFINITY).any())
+        return finished(stated, generals, self._text, place)
 
 
 def _fixed_fields(line: str) -> list[str]:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from ...errors import InputError
 from ...model.inside import Inside
 from ...model.model import Model, model_of
 from ..mps import read_mps
-from ..text import extension, read_text, stem
+from ..text import extension, gathering_doubts, read_text, stem
 from .core import Core
 from .expand import expand
 from .stoch import read_scenarios
@@ -23,12 +24,16 @@ def read_smps(path: Path) -> Model:
     if not os.path.exists(path):
         read_text(path)  # says why not
     core_path, time_path, stoch_path = (_sibling(path, kind) for kind in _KINDS)
-    program, outline = read_mps(core_path, read_text(core_path))
+    with gathering_doubts() as doubts:
+        program, outline = read_mps(core_path, read_text(core_path))
     if program.logic:
         raise InputError(f"{core_path}: SMPS models with indicator rows or SOS are not supported")
+    if outline.rewritten:
+        raise InputError(f"{core_path}: an SMPS core takes no general constraint or infinite cost")
     core = Core(program, outline, time_path)
     scenarios = read_scenarios(stoch_path, core)
-    return model_of(Inside(*expand(core, scenarios, stoch_path), "one for each scenario"))
+    program, parts = expand(core, scenarios, stoch_path)
+    return model_of(Inside(replace(program, doubts=doubts), parts, "one for each scenario"))
 
 
 def _sibling(path: Path, kind: str) -> Path:
