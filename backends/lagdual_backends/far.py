@@ -33,13 +33,13 @@ def has_far(problem: Problem) -> bool:
 
 
 def has_far_switches(problem: Problem) -> bool:
-    return bool(_far_switches(problem).any())
+    return bool(problem.switches(FAR).any())
 
 
 def without_far_switches(problem: Problem, lower: Array, upper: Array) -> Problem:
     """A relaxation within these bounds, in which each binary's far coefficient helps its row all
     that it can. It is exact once those binaries are fixed, which the session's repair sees to."""
-    a, far = problem.matrix, _far_switches(problem)
+    a, far = problem.matrix, problem.switches(FAR)
     rows, data = np.repeat(np.arange(problem.height), np.diff(a.indptr))[far], a.data[far]
     ends = data * np.array([lower, upper])[:, a.indices[far]]
     lost = NOISE * np.abs(data) * ((data != np.round(data)) & (np.bincount(rows)[rows] > 1))
@@ -172,16 +172,6 @@ def _keeping(a: csr_array, entries: Array) -> csr_array:
     matrix = csr_array((a.data * entries, a.indices, a.indptr), shape=a.shape, copy=True)
     matrix.eliminate_zeros()
     return matrix
-
-
-def _far_switches(problem: Problem) -> Array:
-    """Which entries are a binary's, and beyond ``FAR`` times both 1 and the least of their row."""
-    a = problem.matrix
-    size, lengths = np.abs(a.data), np.diff(a.indptr)
-    if not (far := size > FAR).any():
-        return far
-    least = np.repeat(np.minimum.reduceat(size, a.indptr[:-1][lengths > 0]), lengths[lengths > 0])
-    return far & (size > FAR * least) & problem.binary[a.indices]
 
 
 def _near(lower: Array, upper: Array) -> tuple[Array, Array]:

@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from .tolerances import FEASIBILITY, row_slack
+from .tolerances import FEASIBILITY, NOISE, row_slack
 
 Array: TypeAlias = NDArray[Any]
 Term: TypeAlias = tuple[tuple[int, int], ...]
 """A product of literals, as sorted (column, value) pairs: 1 where every column has its value."""
 Status: TypeAlias = Literal["optimal", "stopped", "infeasible", "unbounded"]
+_BIG_M = 1e5
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +58,37 @@ class Problem:
     def discrete(self) -> bool:
         return bool(self.semi) or bool(self.integer.any())
 
+    def slack(self, points: Array, strict: bool = False) -> Array:
+        """How far a point, or each row of ``points``, may miss each row."""
+        usual, big = self._sizes
+        points = np.abs(points).T
+        return (row_slack(usual @ points, strict) + NOISE * (big @ points)).T
+
+    @cached_property
+    def _sizes(self) -> tuple[Any, Any]:
+        """The coefficients' sizes, with the big Ms apart. A share of those is no small error."""
+        m = self.matrix
+        a = csr_array((np.abs(m.data), m.indices, m.indptr), shape=m.shape)
+        big = a.copy()
+        big.data *= self.switches(_BIG_M)
+        big.eliminate_zeros()
+        return (a - big if big.nnz else a), big
+
+    def switches(self, ratio: float) -> Array:
+        """Which entries are a binary's, and over ``ratio`` times 1 and the least of their row."""
+        a = self.matrix
+        size, lengths = np.abs(a.data), np.diff(a.indptr)
+        if not (big := size > ratio).any():
+            return big
+        least = np.minimum.reduceat(size, a.indptr[:-1][lengths > 0])
+        return (
+            big & (size > ratio * np.repeat(least, lengths[lengths > 0])) & self.binary[a.indices]
+        )
+
     def violation(self, x: Array, strict: bool = False) -> tuple[str, int] | None:
         """The first condition that ``x`` breaks, as its kind and its row or column."""
         room, activity = row_slack(np.abs(x), strict), self.matrix @ x
-        slack = row_slack(abs(self.matrix) @ np.abs(x), strict)
+        slack = self.slack(x, strict)
         for kind, holds in (
             ("bounds", np.isfinite(x) & (x >= self.lower - room) & (x <= self.upper + room)),
             ("integrality", ~self.integer | (np.abs(x - np.round(x)) <= FEASIBILITY)),

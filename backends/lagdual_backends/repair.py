@@ -18,7 +18,7 @@ import numpy as np
 
 from .interface import BackendError
 from .problem import Answer, Array, Problem, Request
-from .tolerances import FEASIBILITY, OPTIMALITY, STRICT, row_slack
+from .tolerances import FEASIBILITY, OPTIMALITY, STRICT
 
 Run = Callable[[Request, Array, Array], Answer]
 _MAX_NODES = 200
@@ -78,7 +78,7 @@ class _Rows:
         excess = np.maximum(problem.row_lower - activity, activity - problem.row_upper)
         broken = excess > (STRICT if strict else FEASIBILITY)
         if broken.any():
-            broken = excess > row_slack((abs(problem.matrix) @ np.abs(points).T).T, strict)
+            broken = excess > problem.slack(points, strict)
         return broken
 
     def offender(self, raw: Array, x: Array, request: Request, free: Array) -> int | None:
