@@ -24,6 +24,8 @@ def resume_from(
     """
     try:
         decoded = open_certificate(certificate, standing.program)
+        if decoded.is_former:
+            return "not resumed: the certificate is about the big-M rows of an earlier release"
         proof, note = decoded.proof, "resumed from a certificate, which was verified first"
         try:
             proved = prove(decoded, resources, Clock(clock.remaining / 2, within=clock))

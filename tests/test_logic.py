@@ -105,11 +105,12 @@ def test_a_set_bounds_the_two_parts_of_a_difference():
 
 
 def test_a_missing_bound_is_refused_by_name():
-    columns = {"x": (0, 4, 0), "flow": (-inf, 3, 0), "z": BINARY}
+    columns = {"x": (0, 4, 0), "flow": (-inf, 3, 0), "w": FREE, "z": BINARY}
+    mix = ({"flow": 2, "w": 3}, 1, 1)
     with pytest.raises(InputError, match="row 'r0' needs a lower bound on 'flow'"):
-        program(columns, [({"x": 1, "flow": -1}, -inf, 0)], [(0, "z", 1)])
+        program(columns, [({"x": 1, "flow": -1}, -inf, 0), mix], [(0, "z", 1)])
     with pytest.raises(InputError, match="SOS1 'set' needs a lower bound on 'flow'"):
-        program(columns, [], [], [(1, ["x", "flow"])])
+        program(columns, [mix], [], [(1, ["x", "flow"])])
     with pytest.raises(InputError, match="depends on 'x', not a binary"):
         program(columns, [({"z": 1}, -inf, 0)], [(0, "x", 1)])
 
@@ -120,6 +121,24 @@ def test_a_large_m_does_not_widen_the_tolerance():
     assert made.fault(np.array([0.5, 0, 0, 0, 1])) is None
     assert made.fault(np.array([0.5, 0, 1, 0, 1])) == "row 'r0'"
     assert made.fault(np.array([0.5, 0.5, 0, 1e-9, 1])) == "the SOS1 'set'"
+
+
+def test_start_times_get_a_horizon():
+    columns = {"s": POSITIVE, "t": (2, inf, 0), "z": BINARY}
+    rows = [({"s": 1, "t": -1}, -inf, -4), ({"t": 1, "s": -1}, -inf, -3)]
+    made = program(columns, rows, [(0, "z", 1), (1, "z", 0)])
+    assert made.ceiling == inf
+    assert made.problem.matrix[:, [2]].data.tolist() == [12, -13]
+
+
+def test_a_side_keeps_its_digits_beside_a_large_m():
+    columns = {"x": (0, 1e13, 0), "v": FREE, "w": FREE, "z": BINARY}
+    rows = [({"x": 1}, -inf, 0.7), ({"x": 1, "v": 1, "w": 1}, 0, inf)]
+    made = program(columns, rows, [(0, "z", 1)])
+    assert made.problem.row_upper.tolist() == [0.7, inf, 1]
+    assert made.fault(np.array([0.7, 0, 0, 1, 0])) is None
+    assert made.fault(np.array([1e13, 0, 0, 0, 1])) is None
+    assert made.with_helper_rows({"one": np.array([0])})["one"].tolist() == [0, 2]
 
 
 def test_helper_rows_join_the_block_of_their_variables():

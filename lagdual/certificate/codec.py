@@ -119,6 +119,10 @@ class Decoded:
     def __init__(self, certificate: Certificate, program: Program) -> None:
         self._document = document = certificate._document
         self._canonical = Canonical(program)
+        self.is_former = False
+        """Whether it is about an earlier release's big-M rows, on which no run can build."""
+        if document["fingerprint"] != self._canonical.fingerprint and (former := program.former()):
+            self._canonical, program, self.is_former = Canonical(former[0]), former[1], True
         self._known: dict[tuple[str, ...], Array] = {}
         if (
             document["fingerprint"] != self._canonical.fingerprint
@@ -133,6 +137,8 @@ class Decoded:
         self.program = tightened(eased(merged), tightening)
         """Merged, eased and tightened: the model that the claims are about."""
         self.bound = inf if document["bound"] is None else program.from_user(document["bound"])
+        self.stated = program
+        """The model that the solution is about."""
         self.x = self._solution()
 
         parts = [self._part(block) for block in document["blocks"]]

@@ -90,7 +90,7 @@ def verify(
     return Verification(
         valid=True,
         bound=program.to_user(bound),
-        objective=None if decoded.x is None else program.objective(decoded.x),
+        objective=None if decoded.x is None else decoded.stated.objective(decoded.x),
         infeasible=bound == inf,
         trusted=f"the block solver ({solver}), and a tolerance of {OPTIMALITY:g} on its answers",
         claims=_count(decoded.proof),
@@ -107,7 +107,7 @@ def _count(proof: Proof) -> int:
 def open_certificate(certificate: Certificate, program: Program) -> Decoded:
     """Read it against the model, and check its solution."""
     decoded = Decoded(certificate, program)
-    stated, x = certificate.objective, decoded.x
+    program, stated, x = decoded.stated, certificate.objective, decoded.x
     if x is not None and (fault := program.fault(x)):
         raise CertificateError(f"its solution is infeasible: it violates {fault}")
     actual = None if x is None else program.objective(x)
@@ -174,7 +174,7 @@ def _with_tree(total: float, decoded: Decoded, settle: Settle) -> float:
 def _conclude(total: float, step: float, decoded: Decoded) -> float:
     """The bound that follows from the claims' ``total``, which must reach the stated one."""
     program, stated = decoded.program, decoded.bound
-    bound = round_up(total, step, allowance(total, len(decoded.proof.parts)))
+    bound = min(round_up(total, step, allowance(total, len(decoded.proof.parts))), program.ceiling)
     if bound == -inf or not bound + _forgiven(bound, decoded) >= stated:
         shown = "infeasibility" if stated == inf else f"the bound {program.to_user(stated):.10g}"
         reached = "none" if bound == -inf else f"only {program.to_user(bound):.10g}"

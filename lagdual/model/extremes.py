@@ -8,16 +8,16 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from decimal import ROUND_CEILING, Context, Decimal
-from functools import cached_property
 from math import fsum, inf
 from typing import TypeAlias
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array
+from scipy.sparse import csr_array, vstack
 
 from lagdual_backends.problem import FEASIBILITY, Array, Problem
 from lagdual_backends.propagation import AtMost, implied_bounds
 
+from .horizon import ceiling, within_horizon
 from .logic import Indicator
 
 Case: TypeAlias = Iterable[tuple[int, float]]
@@ -49,8 +49,22 @@ class Extremes:
         self._switch, self._value = np.full(stated.height, -1), np.zeros(stated.height)
         for i in indicators:
             self._switch[i.row], self._value[i.row] = self._rank[i.column], i.value
-        found = self._narrowed(whole, np.arange(whole.height), np.arange(whole.width))
-        self._whole = replace(whole, lower=found.lower, upper=found.upper)
+        self._order, self._semi = order, np.isin(order, list(stated.semi))
+        self._take(whole)
+
+    def keep_to_horizon(self, cost: Array) -> None:
+        """From now on, leave out points for which an equally good one lies further in."""
+        self._take(within_horizon(self._whole, cost[self._order], self._semi))
+
+    def keep_below_ceiling(self, cost: Array) -> float:
+        """From now on, leave out the points that cost more than the number returned."""
+        p, row = self._whole, cost[self._order]
+        most = ceiling(p, row)
+        self._switch, self._value = np.append(self._switch, -1), np.append(self._value, 0)
+        matrix = vstack([p.matrix, csr_array(row[None])], format="csr")
+        sides = np.append(p.row_lower, -inf), np.append(p.row_upper, most)
+        self._take(Problem(matrix, *sides, p.lower, p.upper, p.integer))
+        return most
 
     def excess(self, columns: Array, coefficients: Array, limit: float, case: Case) -> float:
         """At least 0, and at least ``coefficients @ x[columns] - limit`` wherever ``x`` is
@@ -75,9 +89,10 @@ class Extremes:
         terms = _largest_terms(self._whole, self._rank[columns], coefficients)
         return int(columns[np.argmax(terms)])
 
-    @cached_property
-    def _by_column(self) -> csc_array:
-        return self._whole.matrix.tocsc()
+    def _take(self, whole: Problem) -> None:
+        found = self._narrowed(whole, np.arange(whole.height), np.arange(whole.width))
+        self._whole = replace(whole, lower=found.lower, upper=found.upper)
+        self._by_column = whole.matrix.tocsc()
 
     def _maximum(
         self, rows: Array, at: Array, coefficients: Array, fixed: Mapping[int, float]

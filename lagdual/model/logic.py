@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import inf
 
 import numpy as np
 
@@ -44,9 +45,13 @@ class Logic:
     indicators: Sequence[Indicator]
     sets: Sequence[Sos]
     second_sides: Sequence[tuple[int, int]]
-    """Each indicator row that has two sides, and the helper row that holds the second."""
+    """Indicator rows, each with a helper row: its second side, or its switch's complement."""
     set_rows: Sequence[range]
     """The helper rows of each set that needs any. The last of them counts its binaries."""
+    ceiling: float = inf
+    """The big-M rows may cut off points that cost more than this, so no bound may pass it."""
+    unlimited: str = ""
+    """With a ceiling: what lacks a bound, in words."""
 
     def fault(self, x: Array, row_names: Sequence[str]) -> str | None:
         """What ``x`` breaks. A big-M row would let it pass by M times the tolerance."""

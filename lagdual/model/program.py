@@ -13,9 +13,10 @@ from scipy.sparse import csr_array
 
 from lagdual_backends.problem import FEASIBILITY, Array, Problem
 
-from ..errors import InputError
+from ..errors import InputError, SolverError
+from .extremes import Extremes
 from .logic import Indicator, Logic, Sos
-from .reformulate import Reformulation, place_helper_rows
+from .reformulate import Reformulation, place_helper_rows, reformulated
 
 INFINITY = 1e20
 """A bound of this size counts as none, as it does in the solvers."""
@@ -60,14 +61,50 @@ class Program:
         problem = _tidied(problem)
         if not indicators and not sets:
             return replace(program, problem=problem)
-        made = Reformulation(problem, column_names, row_names, indicators, sets)
-        cost = np.append(program.cost, np.zeros(len(made.column_names) - problem.width))
-        problem = made.problem()
-        problem = replace(_tidied(replace(problem, semi={})), semi=problem.semi)
-        names = made.column_names, made.row_names
-        program = cls(problem, cost, program.constant, sign, *names, made.logic)
+        names = column_names, row_names
+        program = program._as(reformulated(problem, program.cost, *names, indicators, sets))
         program._check()
         return program
+
+    def _as(self, made: Reformulation) -> Program:
+        problem, own = made.problem(), self.cost[: self.own_width]
+        problem = replace(_tidied(replace(problem, semi={})), semi=problem.semi)
+        cost, names = np.pad(own, (0, problem.width - len(own))), made.column_names
+        return Program(problem, cost, self.constant, self.sign, names, made.row_names, made.logic)
+
+    def former(self) -> tuple[Program, Program] | None:
+        """With the big-M rows of earlier releases, whose certificates are about those: as they
+        were built, and with each side that was rounded inwards moved out."""
+        if (logic := self.logic) is None or logic.ceiling < inf:
+            return None
+        names = self.column_names[: self.own_width], self.row_names[: self.own_height]
+        extremes = Extremes(logic.stated, names[0], logic.indicators)
+        try:
+            made = Reformulation(
+                logic.stated, *names, logic.indicators, logic.sets, extremes, complements=False
+            )
+        except InputError:
+            return None
+        built = self._as(made)
+        lower, upper = built.problem.row_lower.copy(), built.problem.row_upper.copy()
+        for row, side in made.short.items():
+            (upper if upper[row] < inf else lower)[row] = side
+        true = replace(built.problem, row_lower=lower, row_upper=upper)
+        return built, replace(built, problem=true)
+
+    @property
+    def ceiling(self) -> float:
+        """The most that a proof about ``problem`` proves about the user's model."""
+        return self.logic.ceiling if self.logic else inf
+
+    def beyond_ceiling(self, bound: float) -> SolverError | None:
+        """The end of a run whose bound has reached the ceiling."""
+        if self.logic is None or self.ceiling == inf or bound < self.ceiling:
+            return None
+        return SolverError(
+            f"no solution is better than {self.to_user(self.ceiling):g}. To look further, "
+            + self.logic.unlimited
+        )
 
     @property
     def own_width(self) -> int:

@@ -11,18 +11,56 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from fractions import Fraction
+from functools import partial
 from hashlib import sha256
 from itertools import chain, islice, repeat
-from math import inf
+from math import inf, nextafter
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from lagdual_backends.problem import Array, Problem
+from lagdual_backends.tolerances import FAR, STRICT
 
 from ..errors import InputError
 from .extremes import LARGEST, Case, Extremes
 from .logic import Indicator, Logic, Sos
+
+
+class _NoBigM(InputError):
+    pass
+
+
+def reformulated(
+    stated: Problem,
+    cost: Array,
+    column_names: Sequence[str],
+    row_names: Sequence[str],
+    indicators: Sequence[Indicator],
+    sets: Sequence[Sos],
+) -> Reformulation:
+    """With Ms that cut off no point, or else no best point, or else none below a ceiling."""
+    extremes = Extremes(stated, column_names, indicators)
+    build = partial(Reformulation, stated, column_names, row_names, indicators, sets, extremes)
+    with suppress(_NoBigM):
+        if (made := build()).largest_m < FAR:
+            return made
+    extremes.keep_to_horizon(cost)
+    try:
+        return build()
+    except _NoBigM as error:
+        unlimited = str(error)
+    ceiling = extremes.keep_below_ceiling(cost)
+    extremes.keep_to_horizon(cost)
+    try:
+        made = build()
+    except _NoBigM as error:
+        raise InputError(str(error)) from None
+    made.logic = replace(made.logic, ceiling=ceiling, unlimited=unlimited)
+    return made
 
 
 class Reformulation:
@@ -35,11 +73,17 @@ class Reformulation:
         row_names: Sequence[str],
         indicators: Sequence[Indicator],
         sets: Sequence[Sos],
+        extremes: Extremes,
+        complements: bool = True,
     ) -> None:
+        """Without ``complements`` it builds what earlier releases did, which may be false."""
         self.column_names, self.row_names = list(column_names), list(row_names)
         self._stated, self._binary = stated, stated.binary
         self._binary[list(stated.semi)] = False
-        self._extremes = Extremes(stated, column_names, indicators)
+        self._extremes, self._complements, self.largest_m = extremes, complements, 0.0
+        self.short: dict[int, float] = {}
+        """Without ``complements``: each row whose side was rounded inwards, and a true side."""
+        self._complement_of: dict[str, tuple[int, int]] = {}
         self._rows: dict[int, tuple[Mapping[int, float], float, float]] = {}
         """The entries and sides of each row that is new or replaced."""
         self._second_sides: list[tuple[int, int]] = []
@@ -93,14 +137,37 @@ class Reformulation:
             big = sign * self._big_m(owner, columns, sign * a, sign * side, off)
             # a x <= b + M (1 - z) if the row holds at z = 1, and a x <= b + M z if at z = 0.
             entries = dict(zip(columns.tolist(), a.tolist(), strict=True))
-            entries[switch] = entries.get(switch, 0.0) + (big if indicator.value else -big)
-            side += big if indicator.value else 0.0
+            own = entries.get(switch, 0.0)
+            # Beside a large M, b loses its last digits. So there 1 - z gets a column of its own.
+            lost = Fraction(side) - Fraction(own) + Fraction(own + big) - Fraction(side + big)
+            inexact = indicator.value and abs(lost) > STRICT
+            if inexact and self._complements:
+                entries[self._complement(row, switch, entries, side)] = -big
+            else:
+                entries[switch] = own + (big if indicator.value else -big)
+                side += big if indicator.value else 0.0
+                if inexact and sign * lost > 0:
+                    at = len(self.row_names) if row in self._rows else row
+                    self.short[at] = nextafter(side, sign * inf)
             sides = (-inf, side) if sign > 0 else (side, inf)
             if row in self._rows:
                 self._second_sides.append((row, len(self.row_names)))
                 self._add_row(f"{self.row_names[row]}~lower", entries, *sides)
             else:
                 self._rows[row] = entries, *sides
+
+    def _complement(self, row: int, switch: int, entries: Mapping[int, float], side: float) -> int:
+        """A binary that is 1 less the switch. Each row has its own, which stays in its block."""
+        names = self.column_names
+        content = [names[switch], sorted((names[j], a) for j, a in entries.items()), side]
+        label = f"~not_{sha256(json.dumps(content).encode()).hexdigest()[:16]}"
+        if label not in self._complement_of:
+            self._complement_of[label] = len(names), len(self.row_names)
+            self._add_row(label, {switch: 1.0, len(names): 1.0}, 1.0, 1.0)
+            names.append(label)
+        column, helper_row = self._complement_of[label]
+        self._second_sides.append((row, helper_row))
+        return column
 
     def _add_set(self, sos: Sos) -> None:
         members, names = self._members(sos), self.column_names
@@ -145,12 +212,13 @@ class Reformulation:
 
     def _big_m(self, owner: str, columns: Array, a: Array, limit: float, case: Case) -> float:
         if (big := self._extremes.excess(columns, a, limit, case)) < inf:
+            self.largest_m = max(self.largest_m, big)
             return big
         if not len(columns):
             raise InputError(f"{owner} has a side of {LARGEST:g} or more")
         j = self._extremes.loosest(columns, a)
         side = "an upper" if a[columns == j][0] > 0 else "a lower"
-        raise InputError(
+        raise _NoBigM(
             f"{owner} needs {side} bound on {self.column_names[j]!r}, and none below "
             f"{LARGEST:g} in size is given or follows from the rows; give the variable one"
         )
@@ -161,7 +229,7 @@ class Reformulation:
 
 
 def is_helper(column_name: str) -> bool:
-    return re.fullmatch(r"~sos[12]_[0-9a-f]{16}_[0-9]+", column_name) is not None
+    return re.fullmatch(r"~sos[12]_[0-9a-f]{16}_[0-9]+|~not_[0-9a-f]{16}", column_name) is not None
 
 
 def place_helper_rows(

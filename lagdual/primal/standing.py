@@ -66,7 +66,7 @@ class Standing:
                 proof = proof if proof.tree else self._checkable(proof)
                 if self._checkable.lowered:
                     self._note(_LOWERED)
-                bound = self._rounded(proof.value, len(proof.parts))
+                bound = min(self._rounded(proof.value, len(proof.parts)), self.program.ceiling)
                 proof = replace(proof, rounded=bound > proof.value)
             if proof.source == "dual":
                 self.dual_bound = max(self.dual_bound, bound)
@@ -96,6 +96,8 @@ class Standing:
         with self._lock:
             value, x = self.incumbent.snapshot()
             self.dual_bound = min(self.dual_bound, value)
+            if refusal := self.program.beyond_ceiling(self._bound):
+                return refusal
             if x is None or self._bound <= value + bound_slack(value):
                 return None
             if tie := near_tie(self.program, x):
