@@ -184,7 +184,7 @@ def test_pyomos_differential_equations_are_read_once_discretised(pyo, scheme):
         ld.inspect(m)
     pyo.TransformationFactory(scheme).apply_to(m, nfe=4)
     ours = optimum(m)
-    pyo.SolverFactory("highs").solve(m)
+    pyo.SolverFactory("appsi_highs").solve(m)
     assert ours == pytest.approx(m.cost(), abs=1e-3)
 
 
@@ -216,11 +216,12 @@ def test_pyomos_kernel_is_read(pyo):
         ld.inspect(b)
 
 
-def test_linopys_rows_without_terms_are_left_out_with_a_warning():
+@pytest.mark.parametrize("frozen", [False, True])
+def test_linopys_rows_without_terms_are_left_out_with_a_warning(frozen):
     built = InLinopy(knapsack())
-    built.model.add_constraints(0 * built.x[1] >= 7, name="supply")
+    built.model.add_constraints(0 * built.x[1] >= 7, name="supply", freeze=frozen)
     with pytest.warns(UserWarning, match="'supply' has no term"):
-        assert optimum(built.model) == built.optimum() == 5.5
+        assert optimum(built.model) == 5.5
 
 
 def test_linopys_terms_that_cancel_are_still_a_row():

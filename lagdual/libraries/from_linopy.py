@@ -104,10 +104,10 @@ class LinopySource(Source):
         self._row_grids: list[_Grid] = []
         self._column_of = model.variables.label_index.label_to_pos
         names = [name for grid in self._column_grids for name in grid.names()]
-        matrix, senses, right, indicators = self._read_rows(len(names))
+        matrix, senses, right, empty, indicators = self._read_rows(len(names))
         row_names = [name for grid in self._row_grids for name in grid.names()]
         row_lower, row_upper = sides(senses, right)
-        _lift_rows_without_terms(matrix, row_lower, row_upper, row_names)
+        _lift_rows_without_terms(empty, row_lower, row_upper, row_names)
 
         lower, upper = self._of_columns("lower"), self._of_columns("upper")
         integer = self._flagged("integer") | self._flagged("binary")
@@ -126,9 +126,12 @@ class LinopySource(Source):
             spare_upper=self._read_big_ms(),
         )
 
-    def _read_rows(self, width: int) -> tuple[csr_array, Array, Array, list[tuple[int, int, int]]]:
+    def _read_rows(
+        self, width: int
+    ) -> tuple[csr_array, Array, Array, Array, list[tuple[int, int, int]]]:
         # `Model.matrices` would give these multiplied by the model's scaling factors.
         matrices, senses, right = [csr_array((0, width))], [np.empty(0, "U1")], [np.empty(0)]
+        empty = [np.empty(0, bool)]
         indicators: list[tuple[int, int, int]] = []
         height = 0
         for name, constraint in self._model.constraints.items():
@@ -155,10 +158,17 @@ class LinopySource(Source):
             matrices.append(matrix)
             senses.append(sense)
             right.append(side)
+            empty.append(~_have_terms(constraint, matrix, grid.places))
             height += len(side)
         whole = csr_array(vstack(matrices, format="csr"), dtype=float)
         whole.data[np.isnan(whole.data)] = 0  # those of frozen constraints
-        return whole, np.concatenate(senses), np.concatenate(right), indicators
+        return (
+            whole,
+            np.concatenate(senses),
+            np.concatenate(right),
+            np.concatenate(empty),
+            indicators,
+        )
 
     def _read_sets(self) -> Iterable[tuple[str, int, Sequence[int], None]]:
         for name, variable in self._model.variables.sos.items():
@@ -284,14 +294,18 @@ def _without_nan(constraint: Any) -> Any:
     return linopy.Constraint(data, constraint.model, constraint.name)
 
 
-def _lift_rows_without_terms(
-    matrix: csr_array, lower: Array, upper: Array, names: Sequence[str]
-) -> None:
-    """Free the rows that have no term and cannot hold, in place: linopy's solvers get none.
+def _have_terms(constraint: Any, matrix: csr_array, places: Array) -> Array:
+    """By row. Terms that cancel are still terms, unless freezing has summed them."""
+    if type(constraint) is not linopy.Constraint:
+        return (abs(matrix) > 0).sum(axis=1) > 0
+    present = (abs(constraint.coeffs.values) > 0) & (constraint.vars.values != -1)
+    return present.any(axis=-1).ravel()[places]
 
-    They do get a row whose terms cancel, which the matrix holds as a stored 0.
-    """
-    empty = np.diff(matrix.indptr) == 0
+
+def _lift_rows_without_terms(
+    empty: Array, lower: Array, upper: Array, names: Sequence[str]
+) -> None:
+    """Free the rows that have no term and cannot hold, in place: linopy's solvers get none."""
     if len(rows := np.flatnonzero(empty & ((lower > FEASIBILITY) | (upper < -FEASIBILITY)))):
         lower[rows], upper[rows] = -inf, inf
         more = f", as are {len(rows) - 1} more such rows" if len(rows) > 1 else ""
