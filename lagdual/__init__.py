@@ -37,6 +37,8 @@ if TYPE_CHECKING:
     from .model.block import Link as Link
     from .model.model import Model as Model
     from .model.model import two_stage as two_stage
+    from .proof.prove import ExactProof as ExactProof
+    from .proof.prove import prove as prove
     from .result import Iteration as Iteration
     from .result import Result as Result
     from .solve import solve as solve
@@ -63,6 +65,7 @@ _MODULES = {
     "inspection": "Inspection inspect",
     "model.block": "Block BlockSolver Link",
     "model.model": "Model two_stage",
+    "proof.prove": "ExactProof prove",
     "result": "Iteration Result",
     "solve": "solve",
     "structure.decompose": "decompose",
