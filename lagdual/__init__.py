@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .certificate.verify import Verification as Verification
     from .certificate.verify import verify as verify
     from .demo import demo as demo
+    from .driver.background import Job as Job
     from .dropin.pulp_solver import PulpSolver as PulpSolver
     from .duals.auto import Auto as Auto
     from .duals.classical import Classical as Classical
@@ -42,6 +43,7 @@ if TYPE_CHECKING:
     from .result import Iteration as Iteration
     from .result import Result as Result
     from .solve import solve as solve
+    from .solve import submit as submit
     from .structure.decompose import decompose as decompose
 
 __version__ = "0.1.0"
@@ -51,6 +53,7 @@ _MODULES = {
     "certificate.certificate": "Certificate",
     "certificate.verify": "Verification verify",
     "demo": "demo",
+    "driver.background": "Job",
     "dropin.pulp_solver": "PulpSolver",
     "duals.auto": "Auto",
     "duals.classical": "Classical",
@@ -67,7 +70,7 @@ _MODULES = {
     "model.model": "Model two_stage",
     "proof.prove": "ExactProof prove",
     "result": "Iteration Result",
-    "solve": "solve",
+    "solve": "solve submit",
     "structure.decompose": "decompose",
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names.split()}

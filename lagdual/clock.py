@@ -1,4 +1,4 @@
-"""When a run must stop: at its deadline, on a signal, or after a failure."""
+"""When a run must stop: at its deadline, on a signal, when cancelled, or after a failure."""
 
 from __future__ import annotations
 
@@ -12,39 +12,79 @@ from types import FrameType
 
 from .errors import SolverError
 
+GRACE = 0.4
+"""Seconds past the deadline for which answers are still awaited."""
+
+
+def wall() -> float:
+    """Seconds since some fixed moment, whether or not work is counted."""
+    return monotonic()
+
 
 class Clock:
-    """Stopping raises nothing: each part asks, and returns what it has proved so far."""
+    """Stopping raises nothing: each part asks, and returns what it has proved so far.
 
-    def __init__(self, time_limit: float | None = None, within: Clock | None = None) -> None:
-        """A clock ``within`` another is also interrupted when that one is."""
-        self._within = within
-        self._began = monotonic()
-        self._limit = inf if time_limit is None else time_limit
-        self._finished = False
+    With a work limit it *counts*: ``elapsed`` is then the work done for each core, so that nothing
+    that goes by it depends on how busy the machine is.
+    """
+
+    def __init__(
+        self, time_limit: float | None = None, work_limit: float | None = None, cores: int = 1
+    ) -> None:
+        self._began, self._cores = wall(), cores
+        self._time_limit = inf if time_limit is None else time_limit
+        self._work_limit = inf if work_limit is None else work_limit
+        self._outer: Clock | None = None
+        self.counting = work_limit is not None
+        self.work = 0.0
+        self.cancelled = False
         self.signal: int | None = None
         self.failure: SolverError | None = None
 
+    def within(self, seconds: float) -> Clock:
+        """A clock for a part of the run. It also stops when this one does."""
+        inner = Clock(None, seconds * self._cores, self._cores) if self.counting else Clock(seconds)
+        inner._outer = self
+        return inner
+
+    def spend(self, work: float) -> None:
+        self.work += work
+        if self._outer:
+            self._outer.spend(work)
+
+    @property
+    def seconds(self) -> float:
+        """Of wall time."""
+        return wall() - self._began
+
     @property
     def elapsed(self) -> float:
-        return monotonic() - self._began
+        return self.work / self._cores if self.counting else self.seconds
 
     @property
     def remaining(self) -> float:
-        return self._limit - self.elapsed
+        limit = self._work_limit / self._cores if self.counting else self._time_limit
+        return limit - self.elapsed
+
+    @property
+    def overtime(self) -> float:
+        """Seconds of wall time since the deadline; negative before it."""
+        return self.seconds - self._time_limit
 
     @property
     def interrupted(self) -> bool:
-        outer = self._within is not None and self._within.interrupted
-        return outer or self._finished or self.signal is not None or self.failure is not None
+        outer = self._outer is not None and self._outer.interrupted
+        return outer or self.cancelled or self.signal is not None or self.failure is not None
 
     @property
     def stopped(self) -> bool:
-        return self.interrupted or self.remaining <= 0
+        outer = self._outer is not None and self._outer.stopped
+        return outer or self.interrupted or self.remaining <= 0 or self.overtime >= 0
 
-    def finish(self) -> None:
-        """End whatever is under way, as another thread has settled the run."""
-        self._finished = True
+    @property
+    def abandoned(self) -> bool:
+        """Whether work that is under way is no longer waited for."""
+        return self.interrupted or self.overtime > GRACE
 
     @contextmanager
     def catching_signals(self) -> Iterator[None]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from .libraries import source_of
 from .model.inside import Inside
-from .model.model import Model, inside_of
+from .model.model import Model, inside_of, program_in
 from .model.program import Program
 from .model.stated import program_of
 from .structure.decompose import decompose
@@ -18,5 +18,5 @@ def take(model: object, blocks: object = None) -> Inside:
 def take_program(model: object) -> Program:
     """The model without its blocks, which spares finding them."""
     if isinstance(model, Model):
-        return inside_of(model).program
+        return program_in(model)
     return program_of(source_of(model).statement)

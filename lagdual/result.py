@@ -8,6 +8,9 @@ from functools import cached_property
 from html import escape
 from typing import Any, Literal
 
+import cloudpickle
+import numpy as np
+
 from lagdual_backends.problem import Array
 
 from .certificate.certificate import Certificate
@@ -15,10 +18,11 @@ from .certificate.proof import Source
 from .errors import InputError
 from .formats.output import PathLike
 from .formats.solution import write_solution
-from .model.inside import Inside
+from .model.model import Model, inside_of, whole_of
 from .report.page import write_report
 from .report.plots import plot
 from .report.subject import Subject
+from .run.account import Entry
 from .structure.layout import Layout
 from .summary import SOURCES, Iteration, Status, number, percent
 
@@ -48,20 +52,25 @@ class Result:
     dual_bound: float | None
     """The best bound of the dual itself, with its tree."""
     nodes: int
-    _model: Inside
-    _layout: Layout
+    work: float | None
+    """The work that was counted, in a run with a work limit."""
+    account: Sequence[Entry]
+    """What each subsolver cost and found. The seconds add up to the run's."""
+    verdict: str
+    """Whether the blocks helped, in a sentence."""
+    _model: Model
+    _layout: Layout | None
+    """None if the run ended before its blocks were ready."""
     _x: Array | None
     _block_seconds: Array
     _certify: Callable[[], Certificate | None]
+    _unwritten: bool = False
+    """A file that was asked for could not be written."""
 
     @cached_property
     def solution(self) -> dict[str, float] | None:
         """The best solution, by the user's variable names."""
-        if self._x is None:
-            return None
-        program = self._model.program
-        names = program.column_names[: program.own_width]
-        return dict(zip(names, self._x.tolist(), strict=False))
+        return None if self._x is None else whole_of(self._model).named(self._x)
 
     @cached_property
     def certificate(self) -> Certificate | None:
@@ -71,14 +80,15 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints."""
         keys = "status sense bound objective gap iterations seconds blocks dual backend message"
-        keys += " source dual_bound nodes"
-        return {key: getattr(self, key) for key in keys.split()} | {"notes": list(self.notes)}
+        keys += " source dual_bound nodes work verdict"
+        lists = {"notes": list(self.notes), "account": [dict(entry) for entry in self.account]}
+        return {key: getattr(self, key) for key in keys.split()} | lists
 
     def write_back(self) -> None:
         """Put the solution where the users of the model's library look for it."""
         if self._x is None:
             raise InputError(f"there is no solution to write back: the status is {self.status}")
-        self._model.write_back(self._x, self.status)
+        whole_of(self._model).write_back(self._x, self.status)
 
     def save_solution(self, path: PathLike) -> None:
         """As ``name value`` lines, or as JSON if ``path`` ends in ``.json``."""
@@ -96,7 +106,9 @@ class Result:
 
     def _subject(self) -> Subject:
         outcome = self.status, self.sense, self.message, self.notes, self._facts()
-        return Subject(*outcome, self.history, self._layout, self._block_seconds)
+        layout = self._layout or Layout.of(inside_of(self._model))
+        seconds = self._block_seconds if len(self._block_seconds) else np.zeros(len(layout.parts))
+        return Subject(*outcome, self.history, layout, seconds, self.account, self.verdict)
 
     def _facts(self) -> dict[str, str]:
         return {
@@ -113,6 +125,17 @@ class Result:
             "seconds": f"{self.seconds:.2f}",
         }
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A block's own solver may be a lambda, and the run's lock must stay behind."""
+        state = vars(self) | {"_certify": type(None), "certificate": self.certificate}
+        return _restored, (cloudpickle.dumps(state),)
+
+    def __copy__(self) -> Result:
+        return self
+
+    def __deepcopy__(self, memo: object) -> Result:
+        return self
+
     def __str__(self) -> str:
         return "\n".join([*(f"{k:<11}{v}" for k, v in self._facts().items()), self.message])
 
@@ -122,3 +145,9 @@ class Result:
     def _repr_html_(self) -> str:
         rows = (f"<tr><th>{k}</th><td>{escape(v)}</td></tr>" for k, v in self._facts().items())
         return f"<p>{escape(self.message)}</p><table>{''.join(rows)}</table>"
+
+
+def _restored(state: bytes) -> Result:
+    result = Result.__new__(Result)
+    vars(result).update(cloudpickle.loads(state))
+    return result

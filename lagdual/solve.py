@@ -1,35 +1,31 @@
-"""``solve``, and the one loop behind it."""
+"""``solve`` and ``submit``."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from contextlib import nullcontext
+from inspect import signature
+from types import SimpleNamespace
 from typing import Any
 
 from lagdual_backends import Backend
 
 from .certificate.certificate import Certificate, as_certificate
 from .clock import Clock
-from .closing import Closing
+from .driver.background import Job
+from .driver.limits import Limits
+from .driver.loop import Loop
+from .driver.recorder import Outputs
+from .driver.setup import Plan
 from .duals.dual import Dual
 from .duals.names import as_dual
-from .engines.search import Run
-from .engines.trial import choose_blocks
 from .errors import InputError
 from .formats.output import PathLike
-from .intake import take
-from .limits import Limits
+from .heuristics.start_values import read_start
 from .methods import METHODS
-from .partner.partner import Partner
-from .primal.heuristics import Heuristics
-from .primal.standing import Standing
-from .primal.start import apply_start
-from .primal.start_values import read_start
-from .recorder import Outputs, Recorder
+from .model.model import whole_of
 from .result import Result
-from .resume import resume_from
-from .structure.layout import Layout
-from .summary import Iteration, Status
+from .structure.decompose import decompose
+from .summary import Iteration
 from .workers.resources import Resources
 
 
@@ -58,6 +54,8 @@ def solve(
     branch: bool | None = None,
     blocks: Any = None,
     start: Any = None,
+    seed: int = 0,
+    work_limit: float | None = None,
 ) -> Result:
     """Prove a bound for ``model``, and look for a solution that meets it.
 
@@ -85,64 +83,53 @@ def solve(
         blocks: The blocks of a modelling library's model, as for ``decompose``.
         start: A solution to start from, whole or in part: values by name, a file, a ``Result``,
             or True for the model's own start values.
+        seed: The run's only source of chance.
+        work_limit: Counted work, in units of roughly a second of one core. With this and no
+            time limit, a run repeats exactly.
 
     Ctrl-C and SIGTERM end the run, which then returns its best result so far.
     """
-    limits = Limits(time_limit, max_iterations, gap)
-    clock = Clock(time_limit)
-    dual, inside = as_dual(dual), take(model, blocks)
-    program = inside.program
-    if method not in METHODS:
-        raise InputError(f"there is no method {method!r}: choose {', '.join(METHODS)}")
-    resources = Resources(backend, options, compiled, workers, scheduler)
-    outputs = Outputs(solution, certificate, report, stream, callback, progress)
-
-    given = read_start(start, inside)
-    fastest = dual._does_whatever_is_fastest and not plain
-    branch = fastest if branch is None else branch
-
-    with clock.catching_signals():
-        inside = choose_blocks(inside, resources, clock, plain)
-        layout = Layout.of(inside, plain)
-        notes = [
-            f"blocks: {len(inside.parts)} ({inside.origin})",
-            f"dual: {dual._plan(layout, plain)}",
-        ]
-        standing = Standing(program, layout, gap, rounding=not plain)
-        if resume is not None:
-            notes.append(resume_from(as_certificate(resume), standing, resources, clock))
-        with resources.open(layout.parts, layout.problems, program.sign, clock) as (pool, solvers):
-            apply_start(given, layout, standing, pool, solvers)
-            run = Run(layout, pool, solvers, METHODS[method], standing, plain)
-            recorder = Recorder(inside, run, outputs, notes + solvers.notes)
-            with Partner(run) if whole and fastest else nullcontext() as partner:
-                search = Closing(dual, run, partner, branch, limited=time_limit is not None)
-                with (
-                    recorder.watching(),
-                    Heuristics(layout, standing, pool, solvers, branch) as heuristics,
-                ):
-                    status = _iterate(search, heuristics, run, limits, recorder)
-        result = recorder.result(status, search)
-    if clock.failure:
-        clock.failure.result = result
-        raise clock.failure
-    return result
+    return _loop(SimpleNamespace(**locals())).run()
 
 
-def _iterate(
-    search: Closing, heuristics: Heuristics, run: Run, limits: Limits, recorder: Recorder
-) -> Status:
-    standing, clock = run.standing, run.clock
-    status: Status | None = None
-    while status is None:
-        step = search.step()  # solve the blocks and move the multipliers, or grow the tree
-        if step.proof:
-            standing.offer(step.proof)
-        if step.mix:
-            heuristics.work_on(step.mix, last_chance=step.converged and not search.gave_up)
-        clock.failure = standing.fault() or clock.failure
-        cancelled = recorder.record(search)
-        status = limits.status(step, standing, clock, len(recorder.history), cancelled)
-    standing.freeze()
-    clock.failure = standing.fault() or clock.failure
-    return status
+def submit(model: Any, **options: Any) -> Job:
+    """Start ``solve(model, **options)`` in the background, and return its ``Job``.
+
+    The model is read, and the arguments are checked, before this returns.
+    """
+    arguments = signature(solve).bind(model, **options)
+    arguments.apply_defaults()
+    return Job(_loop(SimpleNamespace(**arguments.arguments)))
+
+
+def _loop(given: SimpleNamespace) -> Loop:
+    """``given`` has the arguments of ``solve``."""
+    limits = Limits(given.time_limit, given.work_limit, given.max_iterations, given.gap)
+    resources = Resources(
+        given.backend, given.options, given.compiled, given.workers, given.scheduler, given.seed
+    )
+    clock = Clock(limits.time_limit, limits.work_limit, resources.cores)
+    dual, model = as_dual(given.dual), decompose(given.model, given.blocks)
+    if given.method not in METHODS:
+        raise InputError(f"there is no method {given.method!r}: choose {', '.join(METHODS)}")
+    outputs = Outputs(
+        given.solution,
+        given.certificate,
+        given.report,
+        given.stream,
+        given.callback,
+        given.progress,
+    )
+    fastest = dual._does_whatever_is_fastest and not given.plain
+    plan = Plan(
+        model,
+        dual,
+        METHODS[given.method],
+        given.plain,
+        whole=given.whole and fastest,
+        branch=fastest if given.branch is None else given.branch,
+        start=read_start(given.start, whole_of(model)),
+        resources=resources,
+    )
+    resume = None if given.resume is None else as_certificate(given.resume)
+    return Loop(plan, limits, outputs, clock, resume)

@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -7,6 +8,12 @@ import pytest
 @pytest.fixture(autouse=True)
 def highs_by_default(monkeypatch):
     monkeypatch.setenv("LAGDUAL_BACKEND", "highs")
+
+
+@pytest.fixture
+def threads_only(monkeypatch):
+    """As in a frozen program, which can start no Python."""
+    monkeypatch.setattr(sys, "frozen", True, raising=False)
 
 
 @pytest.fixture

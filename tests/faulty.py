@@ -8,11 +8,12 @@ import os
 import signal
 import sys
 import time
+from concurrent.futures import wait
 from pathlib import Path
 
 import lagdual as ld
 from lagdual.demo import schedule
-from lagdual.workers import crew, lanes, pool
+from lagdual.workers import crew, pool
 
 
 def model():
@@ -38,7 +39,8 @@ def main(folder, fault, seconds="inf"):
     folder = Path(folder)
     # Hand over to the workers at once, however slowly they start.
     crew._WORTH_PROCESSES = 0
-    lanes.ProcessLane.ready = property(lambda lane: lane._started.result())
+    hand_over = crew.Crew.hand_over
+    crew.Crew.hand_over = lambda self: wait([w.started for w in self._starting]) and hand_over(self)
     if fault == "hang once":
         pool.FIRST_LIMIT, pool.HANG_GRACE = 1.0, 3.0
     faulty = model().with_solvers({"week 3": misbehave(folder, fault, os.getpid())})

@@ -3,6 +3,7 @@
 import highspy
 
 import lagdual as ld
+from lagdual.model.model import inside_of
 from lagdual_backends.highs import pass_model
 
 
@@ -21,7 +22,7 @@ def write_model(model, folder, name="plant"):
     path, dec = folder / f"{name}.lp", folder / f"{name}.dec"
     highs.writeModel(str(path))
     lines = [f"NBLOCKS\n{len(model.blocks)}"]
-    for k, part in enumerate(model._inside.parts, 1):
+    for k, part in enumerate(inside_of(model).parts, 1):
         lines += [f"BLOCK {k}", *(f"r{i}" for i in part.rows)]
     dec.write_text("\n".join(lines))
     assert len(ld.read(path, dec).variables) == len(model.variables)

@@ -8,9 +8,9 @@ import lagdual
 import lagdual_backends
 
 # Each may import only from those before it.
-LAYERS = """errors clock libraries model structure intake formats workers certificate methods primal
-engines duals partner branching closing summary report result progress limits resume recorder solve
-proof dropin inspection demo cli __main__"""
+LAYERS = """errors clock libraries model structure intake formats workers certificate methods run
+engines duals partner branching heuristics summary report result driver solve proof dropin
+inspection demo cli __main__"""
 
 
 def import_graph():

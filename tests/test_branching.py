@@ -5,8 +5,8 @@ import pytest
 
 import lagdual as ld
 from brute import case_with_gaps
-from lagdual import closing
 from lagdual.branching import frontier
+from lagdual.driver import limits
 from lagdual.engines import bundling
 from linked import linked, machines
 
@@ -14,7 +14,7 @@ ALONE = {"whole": False, "workers": 1}
 
 
 def solved(model, optimum, **settings):
-    result = ld.solve(model, **ALONE | settings)
+    result = ld.solve(model, **ALONE | {"time_limit": np.inf} | settings)
     sign = 1 if model.sense == "min" else -1
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, abs=1e-4))
     bounds = [record.bound for record in result.history if record.bound is not None]
@@ -90,7 +90,7 @@ def test_it_proves_that_blocks_which_agree_on_average_have_no_solution(monkeypat
 
 
 def test_with_no_time_limit_it_ends_by_itself(monkeypatch):
-    monkeypatch.setattr(closing, "FURTHER_SECONDS", 0.0)
+    monkeypatch.setattr(limits, "FURTHER_SECONDS", 0.0)
     model, _ = machines(0, count=8, jobs=60)
     result = ld.solve(model, gap=0, plain=True, branch=True, **ALONE)
     assert result.status == "converged" and "time_limit=inf" in result.message
@@ -99,7 +99,7 @@ def test_with_no_time_limit_it_ends_by_itself(monkeypatch):
 def test_a_full_tree_stops_growing_and_still_proves_its_bound(monkeypatch):
     monkeypatch.setattr(frontier, "_TREE_BYTES", 1000)
     monkeypatch.setattr("lagdual.branching.explorer._MAX_NODES", 1)
-    monkeypatch.setattr(closing, "FURTHER_SECONDS", 1.0)
+    monkeypatch.setattr(limits, "FURTHER_SECONDS", 1.0)
     model, _ = linked(6)
     result = ld.solve(model, **ALONE)
     assert (result.status, result.nodes) == ("converged", 1)

@@ -12,7 +12,6 @@ from lagdual.engines.bundle import Bundle
 from lagdual.engines.search import Step
 from lagdual.methods import METHODS
 from lagdual.methods.master import Master
-from lagdual.primal import heuristics
 from lagdual.workers import crew
 
 ALONE = {"backend": "highs", "compiled": False, "workers": 1}
@@ -68,8 +67,7 @@ def two_blocks(seed):
 
 
 @pytest.fixture
-def on_threads(monkeypatch):
-    monkeypatch.setattr(crew, "why_no_processes", lambda: "not here")
+def on_threads(monkeypatch, threads_only):
     monkeypatch.setattr(crew, "_WORTH_PROCESSES", 0)
 
 
@@ -91,8 +89,8 @@ def test_the_simplex_master_takes_over_from_a_failing_qp(monkeypatch):
 
 def test_a_large_lp_gives_its_bound_with_a_certificate(monkeypatch, on_threads):
     """The blocks' rounds prove nothing here, and go on until the LP has arrived."""
-    monkeypatch.setattr(relaxation, "_SMALL", 0)
-    monkeypatch.setattr(relaxation, "_TINY", 0)
+    monkeypatch.setattr(relaxation, "SMALL", 0)
+    monkeypatch.setattr(relaxation, "TINY", 0)
     monkeypatch.setattr("lagdual.engines.terms.TermSearch._round", lambda self, first: Step())
     model, lp, _ = assignment(3)
     result = ld.solve(model, dual="classical", callback=lambda it: it.bound is not None, **ALONE)
@@ -100,19 +98,18 @@ def test_a_large_lp_gives_its_bound_with_a_certificate(monkeypatch, on_threads):
     assert ld.verify(result.certificate, model, **ALONE).valid
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_rounds_that_leave_a_block_behind_prove_the_same(seed, monkeypatch, on_threads):
+def test_rounds_that_leave_a_block_behind_prove_the_same(monkeypatch, on_threads):
     def all_but_one(self, clock, master_seconds):
         left.append(blocks := list(self.pending))
         return {i: self.pending.pop(i).result() for i in blocks[1:]}
 
     left = []
     monkeypatch.setattr(rounds.Round, "wait_for_most", all_but_one)
-    model, _, value = assignment(seed)
-    result = ld.solve(model, dual="classical", plain=True, **ALONE | {"workers": 2})
+    for model, _, value in map(assignment, range(3)):
+        result = ld.solve(model, dual="classical", plain=True, **ALONE | {"workers": 2})
+        assert result.bound == pytest.approx(value, rel=1e-5)
+        assert ld.verify(result.certificate, model, **ALONE).valid
     assert left
-    assert result.bound == pytest.approx(value, rel=1e-5)
-    assert ld.verify(result.certificate, model, **ALONE).valid
 
 
 def test_two_vertices_at_once_prove_the_optimum(on_threads):
@@ -168,21 +165,3 @@ def test_an_infeasible_model_with_merged_variables_has_a_certificate():
     result = ld.solve(model, dual="classical", **ALONE)
     assert result.status == "infeasible"
     assert ld.verify(result.certificate, model, **ALONE).infeasible
-
-
-@pytest.mark.parametrize("backend", ["highs", "gurobi"])
-def test_a_slow_lp_is_rounded_to_a_solution(backend, monkeypatch):
-    pytest.importorskip("gurobipy" if backend == "gurobi" else "highspy")
-    monkeypatch.setattr(heuristics, "_SLOW_LP", 0.0)
-    monkeypatch.setattr(heuristics, "_FAST_BLOCK", 0.0)
-    monkeypatch.setattr(heuristics, "_ROUNDING_LPS", 1e6)
-
-    monkeypatch.setattr(
-        heuristics.Heuristics, "work_on", lambda self, *_, **__: self._thread.submit(int).result()
-    )
-    kept, keep = [], heuristics.Heuristics._keep
-    monkeypatch.setattr(heuristics.Heuristics, "_keep", lambda *a: kept.append(keep(*a)))
-    blocks = [ld.Block([-p], upper=1, integer=True, variables=[f"x{p}"]) for p in (9, 6, 2)]
-    model = ld.Model(blocks, links=[ld.Link({"x9": 3, "x6": 3, "x2": 3}, upper=7)])
-    result = ld.solve(model, dual="classical", backend=backend, workers=1)
-    assert kept == [True] and result.objective == -15

@@ -12,7 +12,8 @@ import lagdual as ld
 from lagdual.certificate.proof import Claim, Proof
 from lagdual.errors import CertificateError
 from lagdual.intake import take
-from lagdual.primal.standing import Standing
+from lagdual.run.bounds import Bounds as Store
+from lagdual.run.solutions import Solutions
 from lagdual.structure.big_m import find_tightening, tightened
 from lagdual.structure.layout import Layout
 from lagdual_backends import Answer, Problem, Request, lifetime, registry, tuning
@@ -39,10 +40,11 @@ def binaries(cost, names, *rows, **sides):
     return ld.Block(cost, *rows, upper=1, integer=True, variables=list(names), **sides)
 
 
-def standing_of(model):
+def bounds_of(model):
     inside = take(model)
     layout = Layout.of(inside)
-    return Standing(inside.program, layout, 1e-6, rounding=False), layout
+    (bounds := Store(Solutions(inside.program), 1e-6)).arrange(layout, rounding=False)
+    return bounds, layout
 
 
 @pytest.mark.parametrize("order", list(permutations(range(3))))
@@ -85,9 +87,9 @@ def test_big_m_rows_give_the_optimum(big, capacity, backend):
 
 
 def test_a_gap_beside_a_big_coefficient_names_the_row():
-    standing, layout = standing_of(lots(1e9, inf))
-    standing.offer(Proof(0.0, layout.parts, layout.equalities, [Claim(0, 0.0)]))
-    (note,) = standing.closing_notes()
+    store, layout = bounds_of(lots(1e9, inf))
+    store.offer(Proof(0.0, layout.parts, layout.equalities, [Claim(0, 0.0)]))
+    (note,) = store.closing_notes()
     assert "scaling" in note and repr(layout.program.row_names[3]) in note
 
 
@@ -148,28 +150,28 @@ def test_a_near_tie_refutes_no_claim(bound, backend):
 
 def test_a_near_tie_lowers_the_bound_and_an_exact_solution_withdraws_it():
     for bound, x, withdrawn in ((-2.0, [1.0, 1, 1], False), (-1.0, [1.0, 1, 0], True)):
-        standing, layout = standing_of(thirds())
-        standing.offer(Proof(bound, layout.parts, layout.equalities, [Claim(0, bound)]))
-        assert standing.incumbent.offer(np.array(x))
-        assert (standing.fault() is not None, standing.proof is None) == (withdrawn, withdrawn)
+        store, layout = bounds_of(thirds())
+        store.offer(Proof(bound, layout.parts, layout.equalities, [Claim(0, bound)]))
+        assert store.solutions.offer(np.array(x))
+        assert (store.fault() is not None, store.proof is None) == (withdrawn, withdrawn)
         if not withdrawn:
-            assert standing.bound == -3 and "near-tie" in standing.closing_notes()[0]
+            assert store.bound == -3 and "near-tie" in store.closing_notes()[0]
 
 
 @pytest.mark.parametrize(("price", "bound"), [(1e3, 2), (1e12, 1.8), (1e15, -inf)])
 def test_a_run_states_only_what_can_be_checked(price, bound):
     block = binaries([1], "a", [[1]], row_lower=1)
-    standing, layout = standing_of(ld.Model([block, block], shared=["a"]))
+    store, layout = bounds_of(ld.Model([block, block], shared=["a"]))
     claims = [Claim(i, p, np.array([0]), np.array([p])) for i, p in enumerate([price + 2, -price])]
-    standing.offer(Proof(2.0, layout.parts, layout.equalities, claims))
-    assert standing.bound == pytest.approx(bound, abs=0.01)
-    assert bool(standing.notes) == (bound < 2)
+    store.offer(Proof(2.0, layout.parts, layout.equalities, claims))
+    assert store.bound == pytest.approx(bound, abs=0.01)
+    assert bool(store.notes) == (bound < 2)
 
 
 def test_a_solution_loses_its_solvers_noise():
-    standing, _ = standing_of(ld.Model([ld.Block([1, 2], [[1, 1]], row_lower=7)]))
-    standing.incumbent.offer(np.array([7 - 1.25e-7, 1.25e-7]))
-    assert standing.incumbent.x.tolist() == [7, 0]
+    store, _ = bounds_of(ld.Model([ld.Block([1, 2], [[1, 1]], row_lower=7)]))
+    store.solutions.offer(np.array([7 - 1.25e-7, 1.25e-7]))
+    assert store.solutions.x.tolist() == [7, 0]
 
 
 def test_a_bounded_block_is_not_taken_for_unbounded(backend):
@@ -198,7 +200,7 @@ def test_a_tuning_is_dropped_only_if_the_solvers_own_settings_do_better(hurts):
 
 def test_a_tuning_that_only_slows_a_block_is_dropped_too(monkeypatch):
     now = [0.0]
-    monkeypatch.setattr(tuning, "thread_time", lambda: now[0])
+    monkeypatch.setattr(tuning, "cpu_time", lambda: now[0])
 
     def solve(request, tuned, nodes):
         now[0] += 0.05 if tuned else 0.01

@@ -7,8 +7,8 @@ import pytest
 
 import lagdual as ld
 from lagdual.partner import partner
-from lagdual.partner.share import Referee
 from lagdual_backends import registry
+from lagdual_backends.apart import on_own_thread
 from lagdual_backends.whole import WholeSolve
 from linked import linked, machines
 
@@ -17,11 +17,6 @@ from linked import linked, machines
 def backend(request):
     pytest.importorskip("gurobipy" if request.param == "gurobi" else "highspy")
     return request.param
-
-
-@pytest.fixture
-def on_a_thread(monkeypatch):
-    monkeypatch.setattr(partner, "why_no_processes", lambda: "a test")
 
 
 def test_it_closes_what_the_dual_leaves_and_is_named(backend):
@@ -46,7 +41,7 @@ def test_only_auto_has_it(settings, monkeypatch):
 
 
 @pytest.mark.parametrize("sense", ["min", "max"])
-def test_sense_constant_and_tiny_costs(sense, backend, on_a_thread):
+def test_sense_constant_and_tiny_costs(sense, backend, threads_only):
     sign = 1e-7 if sense == "max" else -1e-7
     blocks = [ld.Block([sign * p], upper=1, integer=True, variables=[f"x{p}"]) for p in (5, 4, 3)]
     link = ld.Link({"x5": 4, "x4": 3, "x3": 2}, upper=4)
@@ -55,7 +50,7 @@ def test_sense_constant_and_tiny_costs(sense, backend, on_a_thread):
     assert (result.status, result.bound) == ("optimal", pytest.approx(1e-3 + 5 * sign, abs=2e-8))
 
 
-def test_a_failing_solver_does_not_end_the_run(on_a_thread, monkeypatch):
+def test_a_failing_solver_does_not_end_the_run(threads_only, monkeypatch):
     monkeypatch.setattr(WholeSolve, "run", lambda *_: 1 / 0)
     result = ld.solve(linked(1)[0], branch=False)
     assert result.status == "converged"
@@ -80,43 +75,6 @@ def test_it_takes_a_solution_and_reports_as_it_goes(backend):
             return gifts.pop() if gifts else None
 
     solve = WholeSolve(registry.find(backend), program.problem, program.cost, 1000.0, 0, 1, 60)
-    last = solve.run(Listener())
+    last = on_own_thread(lambda: solve.run(Listener()))
     assert min(found) <= -good.objective + 1e-6
     assert -inf < max(bounds) <= last + 1e-6 <= -good.objective + 2e-6
-
-
-def test_cores_go_to_the_side_that_closes_the_gap():
-    def last(promised, duals, theirs):
-        referee = Referee(promised)
-        for time, dual in enumerate(duals, 1):
-            referee.watch(time, 100.0, dual)
-            share = referee.share(theirs)
-        return share
-
-    closing, stalled = [90, 95, 98, 99, 99.5], [90] * 5
-    assert last(True, closing, 80).duty < last(False, closing, 80).duty < 1
-    assert last(True, stalled, 85) == last(False, stalled, 85) == (1.0, False)
-    assert last(False, stalled, 95) == (1.0, True)
-
-
-@pytest.mark.parametrize("solution", [inf, 1000.0])
-def test_a_poor_solution_does_not_hide_who_is_ahead(solution):
-    referee = Referee(False)
-    for time in range(1, 20):
-        referee.watch(time, solution, 90.0)
-        behind, level, silent = (referee.share(theirs) for theirs in (70.0, 89.0, -inf))
-    assert behind.duty < level.duty == silent.duty == 1
-    assert referee.share(-inf, lp=70.0) == behind
-
-
-def test_it_is_given_only_solutions_that_make_a_difference():
-    def given(time, solution, held):
-        referee = Referee(False)
-        for now in (1.0, time):
-            referee.watch(now, solution, 90.0)
-            referee.share(95.0)
-        return referee.worth_giving(95.0, held)
-
-    assert given(2.0, 100.0, held=110.0) and not given(2.0, 109.0, held=110.0)
-    assert given(2.0, 96.0, held=inf) and not given(2.0, 150.0, held=inf)
-    assert given(9.0, 150.0, held=inf)

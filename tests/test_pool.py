@@ -1,4 +1,4 @@
-"""The pool under several threads, residents, throttling, and without processes."""
+"""The pool under several threads, residents, leases, and without processes."""
 
 import os
 import threading
@@ -9,10 +9,9 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 from scipy.sparse import csr_array
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_info
 
 from lagdual.clock import Clock
-from lagdual.workers import crew as crews
 from lagdual.workers.blas import one_thread
 from lagdual.workers.crew import Crew
 from lagdual.workers.orders import Order
@@ -61,11 +60,6 @@ def opened(workers=2, clock=None):
         pool.close()
 
 
-@pytest.fixture
-def threads_only(monkeypatch):
-    monkeypatch.setattr(crews, "why_no_processes", lambda: "not here")
-
-
 def round_of(pool, shift=0):
     answers = pool.run([Task(i, Request(np.array([i + shift]))) for i in range(6)])
     assert [answer.bound - shift for answer in answers] == list(range(6))
@@ -76,19 +70,19 @@ def test_overlapping_runs_give_the_users_blas_threads_back():
     def threads():
         return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
 
-    with threadpool_limits(2, user_api="blas"):
-        before, first, second = threads(), one_thread(), one_thread()
-        first.__enter__()
+    before, first, second = threads(), one_thread(), one_thread()
+    with ThreadPoolExecutor(1) as other:
+        other.submit(first.__enter__).result()
         with second:
-            first.__exit__(None, None, None)
+            other.submit(first.__exit__, None, None, None).result()
             assert threads() <= {1}
-        assert threads() == before
+    assert threads() == before
 
 
 def test_each_thread_gets_its_own_answers(threads_only):
     with opened() as pool, ThreadPoolExecutor(4) as threads:
         assert all(threads.map(lambda shift: round_of(pool, shift), range(200)))
-        assert "not here" in pool.notes[0]
+        assert "no Python interpreter" in pool.notes[0]
 
 
 def test_a_brief_answer_has_only_the_reduced_costs_of_what_was_fixed(threads_only):
@@ -106,7 +100,7 @@ def test_a_brief_answer_has_only_the_reduced_costs_of_what_was_fixed(threads_onl
 
 def test_quick_lps_do_not_make_a_batch_of_mips_large():
     def order(block, relax):
-        return Order(Task(block, Request(np.ones(1), relax=relax)), True, block)
+        return Order(Task(block, Request(np.ones(1), relax=relax)), block)
 
     queues, lane = Queues(100), Mock(latency=0.001)
     queues.note(order(0, relax=False), 0.1)
@@ -115,23 +109,22 @@ def test_quick_lps_do_not_make_a_batch_of_mips_large():
     assert len(queues.take(lane, [lane], {})) == 2
 
 
-def test_long_side_jobs_leave_a_lane_for_the_rounds(threads_only):
-    release = threading.Event()
-    with opened() as pool:
-        round_of(pool)
-        side = [pool.call(Counter(), release.wait, 60, urgent=False) for _ in range(2)]
-        assert len(round_of(pool)) == 1
-        assert not any(future.done() for future in side)
-        release.set()
-        assert all(future.result() for future in side)
+def test_only_as_many_lanes_work_as_have_a_lease(threads_only):
+    release, started = threading.Event(), threading.Semaphore(0)
 
+    def hold():
+        started.release()
+        release.wait()
 
-def test_a_throttled_pool_uses_fewer_lanes(threads_only):
     with opened(workers=3) as pool:
-        pool.throttle(1)
-        assert (len(round_of(pool)), pool.crew.size) == (1, 1)
-        pool.throttle(None)
-        assert len(round_of(pool)) > 1
+        pool.lease(60)
+        calls = [pool.call(Counter(), hold, 60) for _ in range(3)]
+        for more in (lambda: pool.lease(60), pool.unlimit):
+            assert started.acquire(timeout=60) and not started.acquire(timeout=0.05)
+            more()
+        assert started.acquire(timeout=60)
+        release.set()
+        assert all(call.result() for call in calls)
 
 
 def test_a_call_gives_none_when_the_run_stops_first(threads_only):

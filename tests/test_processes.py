@@ -28,18 +28,18 @@ def wait_until(condition, seconds=60):
         time.sleep(0.05)
 
 
-def survivors(group):
+def survivors(session):
     alive = []
     for process in psutil.process_iter():
         with suppress(psutil.Error, OSError):
-            if os.getpgid(process.pid) == group and process.status() != psutil.STATUS_ZOMBIE:
+            if os.getsid(process.pid) == session and process.status() != psutil.STATUS_ZOMBIE:
                 alive.append(process)
     return alive
 
 
 @pytest.fixture
 def start(tmp_path):
-    """Start Python in a process group of its own, which must be empty at the test's end."""
+    """Start Python in a session of its own, which must be empty at the test's end."""
     started = []
 
     def start(*arguments):
@@ -54,8 +54,9 @@ def start(tmp_path):
         wait_until(lambda: not any(survivors(process.pid) for process in started), 20)
     finally:
         for process in started:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
+            for survivor in survivors(process.pid):
+                with suppress(psutil.Error):
+                    survivor.kill()
 
 
 def outcome(process):
@@ -77,7 +78,7 @@ def test_a_signal_to_the_command_leaves_a_certificate(number, start, tmp_path):
     process = start(
         "-m", "lagdual", "solve", path, "--certificate", tmp_path / "proof.json", *flags
     )
-    wait_until(lambda: (tmp_path / "proof.json").exists() and len(survivors(process.pid)) >= 4)
+    wait_until(lambda: (tmp_path / "proof.json").exists() and len(survivors(process.pid)) >= 3)
     (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)  # as a terminal does
     if number == signal.SIGKILL:
         process.wait()
@@ -158,7 +159,7 @@ def wait_for_partner(process):
 
     def busy():
         with suppress(psutil.Error):
-            return [p for p in survivors(process.pid) if "LokyProcess" in " ".join(p.cmdline())]
+            return [p for p in survivors(process.pid) if "workers.process" in " ".join(p.cmdline())]
         return []
 
     wait_until(lambda: len(busy()) >= 3 and sum(p.cpu_times().user > 1 for p in busy()) >= 2)

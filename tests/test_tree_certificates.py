@@ -10,8 +10,10 @@ import numpy as np
 import pytest
 
 import lagdual as ld
-from lagdual.branching import explorer, search
+from lagdual.branching import explorer
+from lagdual.run import scheduler
 from lagdual.workers.crew import Crew
+from lagdual.workers.resources import Resources
 from linked import linked, machines
 
 SETTINGS = {"whole": False, "workers": 1, "backend": "highs"}
@@ -147,7 +149,7 @@ def test_no_alteration_proves_a_false_bound(tree, seed):
 def test_a_stopped_tree_verifies_and_is_grown_further(monkeypatch):
     model, optimum, _ = grown()
     monkeypatch.setattr(explorer, "_MAX_NODES", 1)
-    monkeypatch.setattr(search, "_SLICE", 1e-3)
+    monkeypatch.setattr(scheduler, "_TURN", 1e-3)
     settings = SETTINGS | {"plain": True, "branch": True}
     first = ld.solve(model, callback=lambda record: record.nodes >= 3, **settings)
     assert first.status == "interrupted"
@@ -170,10 +172,11 @@ def test_a_wide_gap_drops_no_case_that_the_bound_needs(gap):
 def test_many_workers_keep_a_resumed_tree_s_leaves(monkeypatch):
     model, _ = linked(6)
     monkeypatch.setattr(explorer, "_MAX_NODES", 1)
-    monkeypatch.setattr(search, "_SLICE", 1e-3)
+    monkeypatch.setattr(scheduler, "_TURN", 1e-3)
     first = ld.solve(model, callback=lambda record: record.nodes >= 8, **SETTINGS)
     monkeypatch.setattr(Crew, "size", 24)
-    second = ld.solve(model, resume=first.certificate, **SETTINGS)
+    monkeypatch.setattr(Resources, "cores", 24)
+    second = ld.solve(model, resume=first.certificate, time_limit=np.inf, **SETTINGS)
     assert second.status == "optimal"
     assert ld.verify(second.certificate, model, workers=1).reason is None
 
@@ -189,7 +192,7 @@ def test_a_plain_tree_is_grown_further_on_tightened_rows(monkeypatch):
     links = [ld.Link({f"x{i}{j}": 1 for i in range(3)}, 10, 10) for j in range(5)]
     model = ld.Model(blocks, links=links)
     monkeypatch.setattr(explorer, "_MAX_NODES", 1)
-    monkeypatch.setattr(search, "_SLICE", 1e-3)
+    monkeypatch.setattr(scheduler, "_TURN", 1e-3)
     first = ld.solve(model, plain=True, branch=True, callback=lambda r: r.nodes >= 3, **SETTINGS)
     second = ld.solve(model, resume=first.certificate, callback=lambda r: r.nodes >= 1, **SETTINGS)
     assert {"tree", "tightening"} <= second.certificate.to_dict().keys()

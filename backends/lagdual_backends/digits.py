@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from math import inf
-from time import monotonic
 
 import numpy as np
 
+from .clock import now
 from .mip import MipSolver
 from .problem import Answer, Array, Problem, Request
 from .tolerances import OPTIMALITY, STRICT
@@ -32,7 +32,7 @@ class Recentred:
 
     def run(self, request: Request, lower: Array, upper: Array) -> Answer:
         problem, cost = self._problem, request.cost
-        deadline, origin = monotonic() + request.time_limit, np.clip(0, lower, upper)
+        deadline, origin = now() + request.time_limit, np.clip(0, lower, upper)
         best = Answer("stopped", -inf)
         for _ in range(_PASSES):
             origin = np.where(problem.integer, np.round(origin), origin)
@@ -40,7 +40,7 @@ class Recentred:
             moved = replace(
                 problem, row_lower=problem.row_lower - at, row_upper=problem.row_upper - at
             )
-            left = max(deadline - monotonic(), 0.0)
+            left = max(deadline - now(), 0.0)
             box = _outwards(lower - origin, -1), _outwards(upper - origin, 1)
             answer = self._open(moved).run(replace(request, time_limit=left), *box)
             if answer.status != "optimal":

@@ -9,10 +9,10 @@ from __future__ import annotations
 from contextlib import suppress
 from dataclasses import replace
 from math import inf
-from time import monotonic
 
 import numpy as np
 
+from .clock import now
 from .interface import BackendError
 from .problem import Answer, Array, Problem, Request
 from .propagation import implied_bounds
@@ -25,7 +25,7 @@ _CLOSE = 0.1
 
 def solve_lp(problem: Problem, run: Run, request: Request, lower: Array, upper: Array) -> Answer:
     """Solve, and again with tight tolerances if the duals do not prove the value."""
-    deadline = monotonic() + request.time_limit
+    deadline = now() + request.time_limit
     answer = run(request, lower, upper)
     if (proved := if_short(problem, request.cost, answer, lower, upper)) is None:
         return answer

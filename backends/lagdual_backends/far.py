@@ -12,11 +12,11 @@ from dataclasses import replace
 from fractions import Fraction
 from itertools import compress
 from math import inf, isfinite
-from time import monotonic
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from .clock import now
 from .problem import Answer, Array, Problem, Request
 from .repair import Run, until
 from .tolerances import FAR, NOISE, row_slack
@@ -82,7 +82,7 @@ class Near:
 
     def _solve(self, problem: Problem, run: Run, request: Request) -> Answer:
         """``run`` solves ``problem`` without what is far."""
-        deadline, lower, upper = monotonic() + request.time_limit, problem.lower, problem.upper
+        deadline, lower, upper = now() + request.time_limit, problem.lower, problem.upper
         answer = Answer("stopped", -inf)
         if np.abs(np.clip(0, lower, upper)).max() < FAR:
             answer = run(request, *_near(lower, upper))

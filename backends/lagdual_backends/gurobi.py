@@ -10,6 +10,7 @@ from weakref import finalize
 
 import numpy as np
 
+from .clock import abortable, counting, spend, wall_limit
 from .interface import BackendError, UnavailableError
 from .lifetime import lease
 from .mip import MipBackend
@@ -36,6 +37,9 @@ _LOOSEST = {
 _STALLED_NODES = 2000
 """About a tenth of a second on a small block."""
 _NODE_LIMIT = 8
+_CALL_WORK = 5e-4
+_PROBE = 10_000
+"""Rows and columns. A size-limited licence ends well below this."""
 _UNDEFINED = 1e101
 
 # Keyed by the codes of GRB.Status.
@@ -61,6 +65,7 @@ class Gurobi(MipBackend):
             import gurobipy  # noqa: F401
         except ImportError:
             raise UnavailableError("Gurobi is not installed: run `pip install gurobipy`") from None
+        rows, columns = min(rows, _PROBE), min(columns, _PROBE)
         # A size-limited licence only shows itself when a model of that size is solved.
         with _translated(UnavailableError), new_model() as model:
             _configure(model, self.options)
@@ -176,8 +181,12 @@ class _Solver:
             self._settings = settings
         if self._tuning:
             model.setParam("NodeLimit", nodes)
-        model.setParam("TimeLimit", request.time_limit)
-        model.optimize()
+        with abortable(model.terminate):
+            model.setParam("TimeLimit", wall_limit(request.time_limit))
+            if counting():
+                model.setParam("WorkLimit", request.time_limit)
+            model.optimize()
+        spend(model.Work + _CALL_WORK)
         return self._answer(), model.Status == _NODE_LIMIT
 
     def _update(self, request: Request, lower: Array, upper: Array) -> None:

@@ -17,6 +17,7 @@ from .interface import BackendError, UnavailableError
 from .problem import Answer, Array, Problem, Request, Status
 from .tolerances import STRICT
 from .tuning import SMALL_COLUMNS, tuning_for
+from .work import run_within
 
 _ALWAYS = {
     "output_flag": False,
@@ -220,10 +221,7 @@ class _Instance:
     def _optimise(self, seconds: float, mip: bool) -> Status:
         highs = self._highs
         for _ in range(2):
-            # The LP solvers compare the limit with the time of all runs so far; the MIP solver
-            # with the time of this one.
-            highs.setOptionValue("time_limit", seconds + (0 if mip else highs.getRunTime()))
-            highs.run()
+            run_within(highs, seconds, mip)
             outcome = highs.getModelStatus().name
             if outcome in _STATUS:
                 return _STATUS[outcome]

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from math import inf, isnan
-from time import monotonic
 from typing import Any, Protocol
 
 import numpy as np
 
+from .clock import now
 from .delicate import delicate_rows, with_near_ties
 from .duality import solve_lp
 from .far import Near, has_far, has_far_switches
@@ -83,7 +83,7 @@ class MipSession:
         self._runs: dict[tuple[bool, bool], Run] = {}
 
     def solve(self, request: Request) -> Answer:
-        problem, began = self._problem, monotonic()
+        problem, began = self._problem, now()
         terms = tuple(request.terms)
         if (shape := (terms, tuple(request.excluded))) != self._shape:
             self._reshape(*shape)
@@ -113,7 +113,7 @@ class MipSession:
         if isnan(answer.bound):
             raise BackendError(f"{self._backend.name} returned a bound that is not a number")
         if answer.status == "unbounded":
-            left = max(request.time_limit - (monotonic() - began), 0.0)
+            left = max(request.time_limit - (now() - began), 0.0)
             answer = self._explain(replace(plain, time_limit=left), lower, upper)
         if answer.status == "infeasible":
             return INFEASIBLE if plain.cutoff == inf else Answer("stopped", request.cutoff)

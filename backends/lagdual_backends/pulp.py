@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 import pulp
 
+from .clock import spend, wall_limit
 from .digits import Recentred, widened
 from .interface import BackendError, UnavailableError
 from .mip import MipBackend, MipSolver
@@ -60,6 +61,8 @@ _HARMLESS = (
     "threads",
 )
 # The codes of PuLP 3's LpStatus and of PuLP 4's LpSolveStatus agree on these.
+_CALL_WORK = 0.03
+"""These solvers count no work, so each call is taken for this much."""
 _OPTIMAL, _NOT_SOLVED, _INFEASIBLE, _UNBOUNDED, _UNDEFINED = 1, 0, -1, -2, -3
 _GAP_LIMIT, _STOPPED = -7, -11  # PuLP 4 only
 
@@ -189,10 +192,12 @@ class _Solver:
 
     def _run(self, request: Request, lower: Array, upper: Array) -> Answer:
         began = monotonic()
-        code = self._optimise(request.cost, lower, upper, request.time_limit)
+        seconds = wall_limit(request.time_limit)
+        code = self._optimise(request.cost, lower, upper, seconds)
+        spend(_CALL_WORK)
         # Out of time, PuLP 3 says "optimal" of GLPK's incumbent, and CBC may say "infeasible".
         # The margin is for solvers that stop just short of their limit.
-        late = monotonic() - began >= 0.9 * max(request.time_limit, 1)
+        late = monotonic() - began >= 0.9 * max(seconds, 1)
         found = np.array([x.varValue for x in self._x], dtype=float)
         point = np.where(np.isnan(found), np.clip(0, lower, upper), found)
         if not request.cost.any():

@@ -12,10 +12,10 @@ from dataclasses import replace
 from heapq import heappop, heappush
 from itertools import count
 from math import inf
-from time import monotonic
 
 import numpy as np
 
+from .clock import now
 from .interface import BackendError
 from .problem import Answer, Array, Problem, Request
 from .tolerances import FEASIBILITY, OPTIMALITY, STRICT
@@ -35,7 +35,7 @@ class Repair:
         self._needs_strict = strict
 
     def solve(self, run: Run, request: Request, lower: Array, upper: Array) -> Answer:
-        deadline = monotonic() + request.time_limit
+        deadline = now() + request.time_limit
         same = request.strict == self._needs_strict
         first = run(request if same else replace(request, strict=self._needs_strict), lower, upper)
         if self._needs_strict and first.status in ("infeasible", "unbounded"):
@@ -169,7 +169,7 @@ class _Search:
 
 
 def until(deadline: float, request: Request, strict: bool) -> Request:
-    return replace(request, strict=strict, time_limit=max(deadline - monotonic(), 0.0))
+    return replace(request, strict=strict, time_limit=max(deadline - now(), 0.0))
 
 
 def _moved(cost: Array, raw: Array, rounded: Array) -> bool:

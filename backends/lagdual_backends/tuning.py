@@ -9,9 +9,9 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from math import inf
-from time import monotonic, thread_time
 from weakref import WeakValueDictionary
 
+from .clock import cpu_time, now, shared
 from .problem import Answer, Problem, Request
 
 SMALL_COLUMNS = 1000
@@ -41,33 +41,33 @@ class Tuning:
         self._spent = 0.0
 
     def run(self, solve: Solve, request: Request) -> Answer:
-        start, began = monotonic(), thread_time()
+        start, began = now(), cpu_time()
         deadline, first = start + request.time_limit, began
 
         def within(seconds: float) -> Request:
             # Solvers go by the wall clock, which on a busy machine runs faster than their work.
-            now = monotonic()
-            seconds *= max((now - start) / max(thread_time() - first, _TICK), 1)
-            return replace(request, time_limit=max(min(seconds, deadline - now), 0.0))
+            at = now()
+            seconds *= max((at - start) / max(cpu_time() - first, _TICK), 1)
+            return replace(request, time_limit=max(min(seconds, deadline - at), 0.0))
 
         answer, stalled = solve(request, self.on, self._nodes if self.on else inf)
         while stalled:
-            trial, _ = solve(within(_STALLED_SHARE * (thread_time() - began)), False, inf)
+            trial, _ = solve(within(_STALLED_SHARE * (cpu_time() - began)), False, inf)
             if trial.status != "stopped":
                 self.on = False
                 return trial
             self._nodes *= _GROWTH
-            began = thread_time()
+            began = cpu_time()
             again, stalled = solve(within(inf), True, self._nodes)
             answer = best_of(again, trial, answer, request=request)
-        seconds = thread_time() - began
+        seconds = cpu_time() - began
         self._spent += seconds
         due = self._spent > self._wait * max(_SOLVES_PER_TRIAL * seconds, _SECONDS_PER_TRIAL)
         if due and answer.status == "optimal":
-            self._spent, allowed, began = 0.0, _WINNING_SHARE[self.on] * seconds, thread_time()
+            self._spent, allowed, began = 0.0, _WINNING_SHARE[self.on] * seconds, cpu_time()
             self._wait = min(2 * self._wait, 1)
             trial, _ = solve(within(allowed), not self.on, inf)
-            if trial.status == "optimal" and thread_time() - began < allowed:
+            if trial.status == "optimal" and cpu_time() - began < allowed:
                 self.on = not self.on
         return answer
 
@@ -78,8 +78,7 @@ _shared: WeakValueDictionary[tuple[object, ...], Tuning] = WeakValueDictionary()
 def tuning_for(solver: str, problem: Problem, nodes: int, on: bool = True) -> Tuning:
     """Blocks of one shape share their trials. ``nodes`` is where a solve counts as stalled."""
     key = solver, problem.matrix.shape, problem.matrix.nnz
-    tuning = _shared[key] = _shared.get(key) or Tuning(nodes, on)
-    return tuning
+    return shared(_shared, key, lambda: Tuning(nodes, on))
 
 
 def best_of(last: Answer, *earlier: Answer, request: Request) -> Answer:

@@ -8,11 +8,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from math import inf
-from time import monotonic
 from weakref import WeakValueDictionary
 
 import numpy as np
 
+from .clock import now, shared
 from .interface import Backend, BackendError, Session
 from .mip import MipBackend
 from .problem import Answer, Problem, Request
@@ -52,26 +52,26 @@ class WarmLp:
         self._problem, self._session = problem, session
         # With a first stage fixed, the rest is another kind of problem.
         self._accounts = [
-            _accounts.setdefault((problem.height, problem.width, fixed), _Account())
+            shared(_accounts, (problem.height, problem.width, fixed), _Account)
             for fixed in (False, True)
         ]
 
     def solve(self, request: Request) -> Answer:
         if request.relax or request.strict:
             return self._session.solve(request)
-        account, began = self._accounts[bool(request.fixed)], monotonic()
+        account, began = self._accounts[bool(request.fixed)], now()
         if account.balance >= 0:
             answer = self._by_lp(request)
-            seconds = monotonic() - began
+            seconds = now() - began
             if answer is not None:
                 mip = account.quickest_mip if account.quickest_mip < inf else 2 * seconds
                 account.balance = min(account.balance + mip - seconds, _MEMORY * mip)
                 return answer
             account.balance -= seconds
             request = replace(request, time_limit=max(request.time_limit - seconds, 0.0))
-        began = monotonic()
+        began = now()
         answer = self._session.solve(request)
-        seconds = monotonic() - began
+        seconds = now() - began
         account.balance += _TRIAL_SHARE * seconds
         if answer.status == "optimal":
             account.quickest_mip = min(account.quickest_mip, seconds)

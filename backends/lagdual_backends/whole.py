@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from math import inf
-from time import monotonic
 from typing import Any, Protocol
 
 import highspy
 import numpy as np
 
+from .clock import abortable, counting, now, spend
 from .delicate import delicate_rows, with_near_ties
 from .duality import if_short
 from .far import has_far, has_far_switches, without_far, without_far_switches
@@ -20,6 +20,7 @@ from .linearise import Linearised
 from .problem import Answer, Array, Problem, Request
 from .scaling import Scaling
 from .tolerances import FEASIBILITY
+from .work import spend_on_callback, spend_on_lp
 
 _FINE = 1e-8
 """Beside delicate rows, solvers prove false bounds at their usual tolerance."""
@@ -58,11 +59,11 @@ class WholeSolve:
     def run(self, listener: Listener) -> float:
         """The final bound: infinity if there is no solution."""
         solve = _on_gurobi if isinstance(self.backend, Gurobi) else _on_highs
-        view, began = _View(self, listener), monotonic()
+        view, began = _View(self, listener), now()
         if (bound := solve(self, view)) < inf and not view.left_out_too_much(bound):
             return view.restored(bound)
         # A session checks such a verdict with more care.
-        seconds = max(self.time_limit - (monotonic() - began), 0.0)
+        seconds = max(self.time_limit - (now() - began), 0.0)
         answer = self.backend.load(self.problem).solve(Request(self.cost, time_limit=seconds))
         if answer.points:
             listener.found(answer.points[0])
@@ -132,8 +133,8 @@ def _on_highs(solve: WholeSolve, view: _View) -> float:
     highs.changeObjectiveOffset(view.offset)
 
     def check(event: Any) -> None:
-        now = event.data_out
-        event.interrupt(not view.proved(min(now.mip_dual_bound, now.mip_primal_bound)))
+        spend_on_callback(state := event.data_out, problem.matrix.nnz)
+        event.interrupt(not view.proved(min(state.mip_dual_bound, state.mip_primal_bound)))
 
     def suggest(event: Any) -> None:
         if (x := view.suggestion()) is not None:
@@ -142,13 +143,15 @@ def _on_highs(solve: WholeSolve, view: _View) -> float:
     highs.cbMipInterrupt.subscribe(check)
     highs.cbMipUserSolution.subscribe(suggest)
     highs.cbMipImprovingSolution.subscribe(lambda event: view.found(event.data_out.mip_solution))
-    highs.run()
+    with abortable(lambda: highs.setOptionValue("time_limit", 0.0)):
+        highs.run()
     status, info = highs.getModelStatus().name, highs.getInfo()
     if info.primal_solution_status == highspy.kSolutionStatusFeasible:
         view.found(highs.getSolution().col_value)
     if status == "kInfeasible":
         return inf
     if not problem.discrete:
+        spend_on_lp(highs)
         solution = highs.getSolution()
         if status != "kOptimal" or not solution.dual_valid:
             return -inf
@@ -184,7 +187,13 @@ def _on_gurobi(solve: WholeSolve, view: _View) -> float:
             if len(rows := np.flatnonzero(present)):
                 sides.append((rows, model.addMConstr(problem.matrix[rows], x, sense, side[rows])))
 
+        began = now()
+
         def callback(model: Any, where: int) -> None:
+            if counting():
+                if where == grb.Callback.POLLING:  # it comes by the wall clock
+                    return
+                spend(max(began + model.cbGet(grb.Callback.WORK) - now(), 0.0))
             if where == grb.Callback.MIPSOL:
                 view.found(model.cbGetSolution(columns))
             elif where == grb.Callback.MIPNODE and (given := view.suggestion()) is not None:

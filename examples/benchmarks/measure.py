@@ -5,14 +5,15 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import wait
+from concurrent.futures import ProcessPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import psutil
-from loky import ProcessPoolExecutor
 
 import lagdual as ld
 
@@ -57,14 +58,20 @@ class Outcome:
 
 
 def measured(function: Callable[..., Outcome], *arguments: Any, **settings: Any) -> Outcome:
-    with ProcessPoolExecutor(1) as executor:
+    with ProcessPoolExecutor(1, get_context("spawn")) as executor:
         root, peak = psutil.Process(executor.submit(os.getpid).result()), 0
-        future = executor.submit(function, *arguments, **settings)
+        future = executor.submit(_call, cloudpickle.dumps((function, arguments, settings)))
         while not wait([future], 0.25).done:
             with suppress(psutil.Error):
                 family = [root, *root.children(recursive=True)]
                 peak = max(peak, sum(process.memory_info().rss for process in family))
         return replace(future.result(), mebibytes=max(peak, root.memory_info().rss) / 2**20)
+
+
+def _call(sent: bytes) -> Outcome:
+    function, arguments, settings = cloudpickle.loads(sent)
+    outcome: Outcome = function(*arguments, **settings)
+    return outcome
 
 
 def ours(source: Source, verify: Sequence[bool] = (), **settings: Any) -> Outcome:

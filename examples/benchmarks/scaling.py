@@ -42,7 +42,7 @@ def workers(options: Namespace) -> None:
         "2 workers",
         "speed-up",
         "2 on Dask",
-        "Dask / loky",
+        "Dask / local",
         "outside blocks",
     )
     tkp, sslp = ("U8", "5_25_50") if options.quick else ("I24", "10_50_500")

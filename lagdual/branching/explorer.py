@@ -5,17 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from math import inf
-from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
 
 from lagdual_backends import Answer, Request, Session
+from lagdual_backends.clock import now
 from lagdual_backends.problem import Array
 
 from ..certificate.tree import Box, Node, Pricing
 from ..engines.nodes import Bounded, Effort, NodeDual, Relaxed, Support
-from ..primal.standing import Standing
+from ..run.bounds import Bounds
 from ..structure.layout import Layout
 from ..workers.pool import Job
 from .choice import Choice, Chooser, Gain
@@ -54,12 +54,12 @@ class Explorer:
         self,
         layout: Layout,
         dual: NodeDual,
-        standing: Standing,
+        bounds: Bounds,
         whole: Job,
         symmetries: Sequence[Array],
     ) -> None:
-        """``standing`` is this worker's own, and only keeps the best solution."""
-        self.layout, self.dual, self.standing = layout, dual, standing
+        """``bounds`` is this worker's own, and only keeps the best solution."""
+        self.layout, self.dual, self.bounds = layout, dual, bounds
         self.chooser = Chooser(layout, symmetries)
         self._whole = whole
         self._session: Session | None = None
@@ -67,15 +67,15 @@ class Explorer:
 
     def offer(self, x: Array) -> bool:
         x = np.where(self.layout.program.problem.integer, np.round(x), x)
-        if better := self.standing.incumbent.offer(x):
+        if better := self.bounds.solutions.offer(x):
             self.dual.learn_solution(x)
         return better
 
     def solve_directly(self, box: Box, deadline: float, start: Array | None = None) -> Answer:
         """Hand the whole model, within ``box``, to the backend."""
         self._session = self._session or self._whole.backend.load(self._whole.problem)
-        cutoff = self.standing.cutoff if start is None else inf
-        seconds, cost = max(deadline - monotonic(), 0.0), self.layout.program.cost
+        cutoff = self.bounds.cutoff if start is None else inf
+        seconds, cost = max(deadline - now(), 0.0), self.layout.program.cost
         answer = self._session.solve(
             Request(cost, start=start, cutoff=cutoff, time_limit=seconds, bounds=box)
         )
@@ -86,7 +86,7 @@ class Explorer:
     def bound(self, box: Box, start: Pricing, effort: Effort) -> Bounded:
         """A node's bound. If its mix is a solution, that is kept and the bound pushed up to it."""
         while True:
-            bounded = self.dual.bound(box, start, self.standing.cutoff, effort)
+            bounded = self.dual.bound(box, start, self.bounds.cutoff, effort)
             relaxed, start = bounded.relaxed, bounded.pricing
             if relaxed is None or len(self.chooser.fractional(relaxed.mean)):
                 return bounded
@@ -99,16 +99,16 @@ class Explorer:
     ) -> Findings:
         """Depth first. No node is begun after ``until``, or with a bound above ``ceiling``."""
         findings, stack = Findings(), [(first, box)]
-        while stack and findings.nodes < _MAX_NODES and (not findings.nodes or monotonic() < until):
+        while stack and findings.nodes < _MAX_NODES and (not findings.nodes or now() < until):
             entry, box = stack.pop()
-            if entry.node.bound >= self.standing.cutoff:
+            if entry.node.bound >= self.bounds.cutoff:
                 continue
             if findings.nodes and entry.node.bound > ceiling:
                 findings.waiting.append(entry)
                 continue
-            began = monotonic()
+            began = now()
             children = self._expand(entry, box, deadline, findings)
-            self._tree_seconds += monotonic() - began
+            self._tree_seconds += now() - began
             findings.nodes += 1
             stack += [(child, entry.node.child_box(box, child.side)) for child in children]
         findings.waiting += [entry for entry, _ in stack]
@@ -129,11 +129,11 @@ class Explorer:
         if entry.choice and finished:
             reached = relaxed.cost if relaxed else node.bound
             self._record(entry.choice, entry.side, reached, entry.parent_cost, findings)
-        if node.bound >= self.standing.cutoff:
+        if node.bound >= self.bounds.cutoff:
             return []
         choice = None
         if finished and relaxed:
-            node.fixing = self.dual.fixing(box, pricing, self.standing.cutoff, deadline)
+            node.fixing = self.dual.fixing(box, pricing, self.bounds.cutoff, deadline)
             narrowed = node.child_box(box, 0)
             choice = self._choose(narrowed, pricing, relaxed, deadline, findings)
         if choice and relaxed:
@@ -147,11 +147,7 @@ class Explorer:
             answer = self.solve_directly(box, deadline)
             if answer.bound > node.bound:
                 node.direct = node.bound = answer.bound
-            if (
-                monotonic() < deadline
-                or answer.status != "stopped"
-                or node.bound >= self.standing.cutoff
-            ):
+            if now() < deadline or answer.status != "stopped" or node.bound >= self.bounds.cutoff:
                 return []
         findings.out_of_time |= not findings.nodes and not node.fixing
         node.children = (Node(node.bound),)
@@ -160,20 +156,19 @@ class Explorer:
     def _choose(
         self, box: Box, pricing: Pricing, relaxed: Relaxed, deadline: float, findings: Findings
     ) -> Choice | None:
-        began, spent = monotonic(), self._trial_seconds
+        began, spent = now(), self._trial_seconds
 
         def trial(choice: Choice) -> list[float] | None:
-            now = monotonic()
             allowed = _TRIAL_SHARE * self._tree_seconds + (deadline - began) / 4
-            if self._trial_seconds > allowed or now > (began + deadline) / 2:
+            if self._trial_seconds > allowed or now() > (began + deadline) / 2:
                 return None
             parent, effort = (
                 Node(pricing.value, split=choice.split),
                 Effort(deadline, 0, _TRIAL_ROUNDS),
             )
-            boxes, cutoff = (parent.child_box(box, k) for k in (0, 1)), self.standing.cutoff
+            boxes, cutoff = (parent.child_box(box, k) for k in (0, 1)), self.bounds.cutoff
             costs = [self.dual.estimate(side, pricing, cutoff, effort) for side in boxes]
-            self._trial_seconds = spent + monotonic() - began
+            self._trial_seconds = spent + now() - began
             return [self._record(choice, k, costs[k], relaxed.cost, findings) for k in (0, 1)]
 
         return self.chooser.choose(box, relaxed, trial)
@@ -182,7 +177,7 @@ class Explorer:
         self, choice: Choice, side: int, reached: float, before: float, findings: Findings
     ) -> float:
         """Note how far a side of a split raised the bound, up to what it takes to prune it."""
-        most = min(self.standing.cutoff, before + abs(before) + 1)
+        most = min(self.bounds.cutoff, before + abs(before) + 1)
         rise = min(reached, most) - before
         findings.gains.append(choice.gain(side, rise))
         self.chooser.learn(findings.gains[-1])

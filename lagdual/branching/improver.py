@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from math import ceil, inf
-from time import monotonic
+from typing import NamedTuple
 
 import numpy as np
 
+from lagdual_backends.clock import now
 from lagdual_backends.problem import FEASIBILITY, Array
 
 from ..certificate.tree import Box, Node, Pricing
@@ -47,14 +48,14 @@ class Improver:
         self._whole = Box(problem.lower, problem.upper)
         self._decisions = problem.integer & (explorer.layout.holders > 0)
         self._blocks = [part for part in explorer.layout.parts if len(part.rows)]
-        self._random = np.random.default_rng()
+        self.random = np.random.default_rng(0)
         self._sizes = {name: Size(share) for name, share in _FIRST_FREED.items()}
 
     def dive_on_variables(self, box: Box, start: Pricing, deadline: float) -> None:
         def decide(box: Box, relaxed: Relaxed, share: float) -> None:
             mean = relaxed.mean
             columns = self._explorer.chooser.fractional(mean)
-            parts = mean[columns] % 1 * self._random.uniform(0.8, 1, len(columns))
+            parts = mean[columns] % 1 * self.random.uniform(0.8, 1, len(columns))
             order = np.argsort(-parts)[: max(ceil(share * len(columns)), 1)]
             for k, j in enumerate(columns[order]):
                 if not k or mean[j] % 1 > 0.5:
@@ -66,7 +67,7 @@ class Improver:
         def decide(box: Box, relaxed: Relaxed, share: float) -> None:
             weights = relaxed.leader_weights
             undecided = np.flatnonzero((weights > 0) & (weights < 1 - FEASIBILITY))
-            noise = self._random.uniform(0.7 if share else 0.3, 1, len(undecided))
+            noise = self.random.uniform(0.7 if share else 0.3, 1, len(undecided))
             ranked = undecided[np.argsort(-weights[undecided] * noise)]
             for i in ranked[: max(ceil(share * len(ranked)), 1)]:
                 at = self._layout.parts[i].columns
@@ -77,17 +78,17 @@ class Improver:
 
     def recombine(self, box: Box, start: Pricing, deadline: float) -> None:
         explorer = self._explorer
-        x = explorer.dual.recombine(explorer.standing.cutoff, deadline - monotonic())
+        x = explorer.dual.recombine(explorer.bounds.cutoff, deadline - now())
         if x is not None:
             explorer.offer(x)
 
     def free_blocks(self, box: Box, start: Pricing, deadline: float) -> None:
         """Search a tree over a few blocks, with the others as in the best solution."""
-        if (x := self._explorer.standing.incumbent.x) is None:
+        if (x := self._explorer.bounds.solutions.x) is None:
             return
         size, box = self._sizes["blocks"], self._whole.copy()
         count = max(2, round(size.share * len(self._blocks)))
-        for i in self._random.permutation(len(self._blocks))[count:]:
+        for i in self.random.permutation(len(self._blocks))[count:]:
             box.fix(self._blocks[i].columns, x[self._blocks[i].columns])
         findings = self._explorer.plunge(Open(Node(-inf), self._root), box, deadline, deadline)
         size.adapt(not findings.waiting)
@@ -101,10 +102,10 @@ class Improver:
         if relaxed is None:
             return
         _, regrets = explorer.dual.regrets(box, start, deadline)
-        x, mean = explorer.standing.incumbent.x, relaxed.mean
+        x, mean = explorer.bounds.solutions.x, relaxed.mean
         wanted = np.round(mean) if x is None else x
         agreed = np.flatnonzero(self._decisions & (np.abs(mean - wanted) <= FEASIBILITY))
-        doubt = np.clip(regrets[agreed], 1e-9, 1e30) * self._random.uniform(0.5, 1, len(agreed))
+        doubt = np.clip(regrets[agreed], 1e-9, 1e30) * self.random.uniform(0.5, 1, len(agreed))
         fixed, box = (
             agreed[np.argsort(doubt)[round(size.share * len(agreed)) :]],
             self._whole.copy(),
@@ -114,7 +115,7 @@ class Improver:
 
     def free_region(self, box: Box, start: Pricing, deadline: float) -> None:
         """Solve for the variables near a random one, such as all blocks' in a window of time."""
-        if (x := self._explorer.standing.incumbent.x) is None or not self._decisions.any():
+        if (x := self._explorer.bounds.solutions.x) is None or not self._decisions.any():
             return
         size, box = self._sizes["region"], self._whole.copy()
         fixed = np.flatnonzero(self._decisions & ~self._region(size.share))
@@ -123,8 +124,8 @@ class Improver:
 
     def _settles(self, box: Box, deadline: float) -> bool:
         explorer = self._explorer
-        answer = explorer.solve_directly(box, deadline, explorer.standing.incumbent.x)
-        return answer.status != "stopped" or answer.bound >= explorer.standing.cutoff
+        answer = explorer.solve_directly(box, deadline, explorer.bounds.solutions.x)
+        return answer.status != "stopped" or answer.bound >= explorer.bounds.cutoff
 
     def _region(self, share: float) -> Array:
         """The columns that a random walk along the rows reaches most from one of them."""
@@ -134,7 +135,7 @@ class Improver:
         weights[self._layout.links] *= lengths[self._layout.links]
         degrees = np.maximum(pattern.T @ (weights * lengths), 1e-12)
         heat = np.zeros(self._problem.width)
-        heat[self._random.choice(np.flatnonzero(self._decisions))] = 1
+        heat[self.random.choice(np.flatnonzero(self._decisions))] = 1
         for _ in range(_WALK):
             heat = pattern.T @ (weights * (pattern @ heat)) / degrees
         return heat >= np.quantile(heat[self._decisions], 1 - share)
@@ -147,10 +148,10 @@ class Improver:
         decide: Callable[[Box, Relaxed, float], None],
     ) -> None:
         """After a step that ends above the cutoff, go back and take a smaller one."""
-        explorer, failures, began = self._explorer, 0, monotonic()
+        explorer, failures, began = self._explorer, 0, now()
         effort = Effort(deadline, _LEFT_TO_GAIN, _DIVE_ROUNDS, rough=True)
         path: list[tuple[Box, Pricing, Relaxed]] = []
-        while monotonic() < deadline and failures <= _BACKTRACKS:
+        while now() < deadline and failures <= _BACKTRACKS:
             pricing, relaxed, _ = explorer.bound(box, start, effort)
             if alive := relaxed is not None and len(explorer.chooser.fractional(relaxed.mean)) > 0:
                 assert relaxed is not None
@@ -162,18 +163,24 @@ class Improver:
                 return
             parent, start, relaxed = path[-1]
             explorer.dual.learn(relaxed.support)
-            late = (monotonic() - began) / (deadline - began)
+            late = (now() - began) / (deadline - began)
             decide(box := parent.copy(), relaxed, alive * max(_FIXED_AT_ONCE, late * _HASTE))
             failures += all(map(np.array_equal, box, parent))
 
 
-DIVES = 2
-"""The first ways. A dive that is cut short gives nothing, so they get more time."""
-WAYS = (
-    Improver.dive_on_blocks,
-    Improver.dive_on_variables,
-    Improver.free_core,
-    Improver.recombine,
-    Improver.free_blocks,
-    Improver.free_region,
-)
+class Way(NamedTuple):
+    search: Callable[[Improver, Box, Pricing, float], None]
+    length: int = 1
+    """In tries. A dive that is cut short gives nothing, so it gets more time."""
+    improves: bool = False
+    """It needs an incumbent."""
+
+
+WAYS = {
+    "dive on blocks": Way(Improver.dive_on_blocks, length=4),
+    "dive on variables": Way(Improver.dive_on_variables, length=4),
+    "core": Way(Improver.free_core),
+    "points": Way(Improver.recombine),
+    "subtree": Way(Improver.free_blocks, improves=True),
+    "region": Way(Improver.free_region, improves=True),
+}

@@ -1,163 +1,205 @@
-"""Grow the tree on all workers, and share their time with the heuristics."""
+"""The tree and its heuristics as subsolvers. They share the open nodes, and work on the pool."""
 
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from dataclasses import replace
 from math import inf
-from random import Random
-from time import sleep
 from typing import Any
 
 from lagdual_backends.problem import Array
-from lagdual_backends.tolerances import bound_slack
 
 from ..certificate.proof import Proof
-from ..certificate.tree import Box, Tree
+from ..certificate.tree import Box, Node, Tree
 from ..engines.nodes import NodePlan
-from ..engines.search import Run, Step
-from ..primal.schedule import Schedule
+from ..engines.search import Run
+from ..run.mix import Mix
+from ..run.subsolver import Subsolver, Turn
+from ..structure.symmetry import twin_tables
 from .choice import Gain
 from .frontier import Frontier, Waiting
-from .improver import DIVES, WAYS
-from .worker import PLUNGE, Errand, Report, Resident
+from .improver import WAYS
+from .worker import PLUNGE, Assignment, Report, Resident
 
-_SLICE = 0.25
-"""Seconds of one plunge. Workers hear of each other's solutions this often."""
+Planner = Callable[[Run, Proof, Mix | None, Sequence[Array]], NodePlan]
+
 _FIRST_LIMIT = 1.0
 """Seconds for one node or one heuristic's try, until they prove too few."""
 _TRY_SHARE = 0.04
 """A heuristic's try may take this share of the run so far."""
-_DIVE_TRIES = 4
-"""A dive may take as long as this many other tries."""
-_THREAD_TRY = 2.0
-"""Seconds for a try on a worker that cannot be stopped."""
 _PLUNGE_DEPTH = 0.5
 """A plunge goes on while its bound is within this share of the gap from the best node's."""
 _LEANING = 4
 """How strongly the node that a heuristic starts from leans towards the best."""
 _SHARED_REPORTS = 8
 """Workers learn from the splits of this many of the latest plunges."""
-_TICK = 0.05
 
 
-class TreeSearch:
-    def __init__(
-        self, run: Run, plan: NodePlan, root: Proof, tree: Tree, twins: Sequence[Array]
-    ) -> None:
-        self._run, self._root, self._tree = run, root, tree
-        standing, problem = run.standing, run.program.problem
-        self._frontier = Frontier(tree, Box(problem.lower, problem.upper), plan.root)
+def tree_subsolvers(run: Run, planner: Planner) -> list[Subsolver]:
+    nodes = Nodes(run, planner)
+    return [TreeSearch(run, nodes), *(NodeHeuristic(run, nodes, name) for name in WAYS)]
+
+
+class Nodes:
+    """The tree's store: its open nodes, and those that workers hold."""
+
+    def __init__(self, run: Run, planner: Planner) -> None:
+        self._run, self._planner = run, planner
+        self.frontier: Frontier | None = None
+        """None until the tree is planted."""
+        self.plunges: dict[Turn, tuple[int, Waiting]] = {}
+        self.gains: deque[tuple[int, Sequence[Gain]]] = deque(maxlen=_SHARED_REPORTS)
+        self.limit = _FIRST_LIMIT
+        self.sent = self._away = 0
+
+    def plant(self) -> Frontier:
+        run, root, layout = self._run, self._run.stores.root, self._run.layout
+        assert root is not None
+        twins, problem = twin_tables(run.program, layout.parts, layout.links), run.program.problem
+        plan = self._planner(run, root, run.stores.mix, twins)
+        if tree := root.tree:  # its own symmetries may be others, and its nodes rely on them
+            tree = tree.reopened(run.bounds.cutoff)
+            root, known = run.bounds.adopt(root), {table.tobytes() for table in tree.symmetries}
+            tree.symmetries = [*tree.symmetries, *(t for t in twins if t.tobytes() not in known)]
+        self._root, self._tree = root, tree or Tree(plan.frame, Node(root.value), twins)
+        whole, gap = run.solvers.other("the whole model", problem), run.bounds.wanted_gap
         self._resident = Resident(
-            standing.program,
-            run.layout,
-            plan,
-            run.solvers.other("the whole model", problem),
-            twins,
-            standing.wanted_gap,
-            not run.plain,
+            run.stores.program, layout, plan, whole, twins, gap, not run.plain
         )
-        self._schedule = Schedule(range(len(WAYS)), steady=PLUNGE)
-        self._flights: dict[Future[Any], tuple[Errand, Waiting]] = {}
-        self._gains: deque[tuple[int, Sequence[Gain]]] = deque(maxlen=_SHARED_REPORTS)
-        self._limit, self._errands = _FIRST_LIMIT, 0
-        self._random = Random(0)
-        self._resting = False
-        self.nodes = 0
+        return Frontier(self._tree, Box(problem.lower, problem.upper), plan.root)
 
-    def step(self, rest: bool = False) -> Step:
-        """Keep the workers busy for a moment, and state the tree's bound.
+    @property
+    def room(self) -> bool:
+        """Whether a worker is free."""
+        return self._away < self._run.pool.crew.size
 
-        To ``rest`` is to give them nothing new.
-        """
-        self._resting = rest
-        clock, until = self._run.clock, self._run.clock.elapsed + _SLICE
-        while clock.elapsed < until and not clock.stopped and not self._done():
-            if not self._flights:
-                sleep(_TICK)
-            for future in wait(self._flights, _TICK, FIRST_COMPLETED).done:
-                self._land(future)
-        done, bound = self._done(), self._bound()
-        # A node below the stated bound is no leaf, even if the gap that is wanted would allow it.
-        self._tree.cutoff = max(self._run.standing.cutoff, bound)
-        proof = replace(self._root, value=bound, tree=self._tree, source="dual")
-        return Step(proof, converged=done and not clock.stopped)
+    @property
+    def open_bound(self) -> float:
+        assert self.frontier is not None
+        plunging = (waiting.entry.node.bound for _, waiting in self.plunges.values())
+        return min(self.frontier.bound, *plunging, inf)
 
-    def _done(self) -> bool:
-        """Give idle workers more to do, and say whether no open node is left."""
-        if not self._resting:
-            self._dispatch()
-        plunging = (w.entry.node.bound for w in self._plunges())
-        return min(self._frontier.bound, *plunging, inf) >= self._run.standing.cutoff
+    @property
+    def exhausted(self) -> bool:
+        if self.frontier is None:
+            return self._run.stores.root_ended < inf and self._run.stores.root is None
+        return self.open_bound >= self._run.bounds.cutoff
 
-    def _plunges(self) -> list[Waiting]:
-        return [waiting for errand, waiting in self._flights.values() if errand.way == PLUNGE]
-
-    def _bound(self) -> float:
-        plunging = (waiting.entry.node.bound for waiting in self._plunges())
-        return min(self._frontier.closed_bound, self._frontier.bound, *plunging)
-
-    def _dispatch(self) -> None:
-        run, frontier = self._run, self._frontier
-        while len(self._flights) < run.pool.crew.size and not run.clock.stopped:
-            frontier.prune(run.standing.cutoff)
-            plunges = self._plunges()
-            if not frontier and not plunges:
-                return
-            may_plunge = bool(frontier) and not frontier.full
-            # The first node goes first: most small trees are done before a heuristic would be.
-            ways = [PLUNGE] * may_plunge + [*range(len(WAYS))] * bool(self.nodes or not may_plunge)
-            way = self._schedule.next(ways)
-            if way == PLUNGE:
-                waiting, limit = frontier.pop(), self._limit
-            else:
-                waiting = (
-                    frontier.sample(self._random.random() ** _LEANING) if frontier else plunges[0]
-                )
-                limit = max(self._limit, _TRY_SHARE * run.clock.elapsed)
-                limit *= _DIVE_TRIES if way < DIVES else 1
-                if not run.pool.crew.can_stop:  # the try would outlive the run
-                    limit = min(limit, max(self._limit, _THREAD_TRY))
-            self._send(way, waiting, min(limit, run.clock.remaining))
-
-    def _send(self, way: int, waiting: Waiting, limit: float) -> None:
+    def send(self, way: str, waiting: Waiting, turn: Turn, limit: float) -> Future[Any]:
+        assert self.frontier is not None
         run, bound = self._run, waiting.entry.node.bound
-        ceiling = inf if bound == -inf else bound + _PLUNGE_DEPTH * (run.standing.cutoff - bound)
-        self._errands += 1
-        errand = Errand(
+        ceiling = inf if bound == -inf else bound + _PLUNGE_DEPTH * (run.bounds.cutoff - bound)
+        self.sent, self._away, limit = (
+            self.sent + 1,
+            self._away + 1,
+            min(limit, run.clock.remaining),
+        )
+        assignment = Assignment(
             way,
             waiting.entry,
-            self._frontier.box(waiting),
-            _SLICE,
+            self.frontier.box(waiting),
+            turn.seconds,
             limit,
             ceiling,
-            run.incumbent.x,
-            list(self._gains),
-            self._errands,
+            run.solutions.x,
+            list(self.gains),
+            self.sent,
+            int(turn.random.integers(2**31)),
         )
-        self._schedule.charge(way, _SLICE)  # in advance, so that the next worker does another
-        self._flights[run.pool.call(self._resident, errand, limit)] = errand, waiting
+        return run.pool.call(self._resident, assignment, limit)
 
-    def _land(self, future: Future[Any]) -> None:
-        errand, waiting = self._flights.pop(future)
-        report: Report | None = future.result()
+    def receive(self, turn: Turn, report: Report | None) -> None:
+        self._away -= 1
+        if report is not None:
+            turn.work = report.seconds
+            if report.solution is not None:
+                turn.found(report.solution)
+
+    def proof(self) -> Proof:
+        assert self.frontier is not None
+        bound = min(self.frontier.closed_bound, self.open_bound)
+        # A node below the stated bound is no leaf, even if the gap that is wanted would allow it.
+        self._tree.cutoff = max(self._run.bounds.cutoff, bound)
+        return replace(self._root, value=bound, tree=self._tree, source="dual")
+
+
+class TreeSearch(Subsolver):
+    """A task takes the best open node, and goes depth first from it."""
+
+    name = "tree"
+    bound: float
+
+    def __init__(self, run: Run, nodes: Nodes) -> None:
+        self._run, self._nodes, self.bound = run, nodes, -inf
+
+    @property
+    def done(self) -> bool:  # type: ignore[override]
+        return self._nodes.exhausted
+
+    def ready(self, running: int) -> bool:
+        if (frontier := self._nodes.frontier) is None:
+            return not running and self._run.stores.root is not None
+        frontier.prune(self._run.bounds.cutoff)
+        return bool(frontier) and not frontier.full and self._nodes.room
+
+    def start(self, turn: Turn) -> Future[Any]:
+        nodes = self._nodes
+        if nodes.frontier is None:
+            return turn.on_thread(nodes.plant)
+        future = nodes.send(PLUNGE, waiting := nodes.frontier.pop(), turn, nodes.limit)
+        nodes.plunges[turn] = nodes.sent, waiting
+        return future
+
+    def merge(self, turn: Turn, result: Any) -> None:
+        with self._run.bounds.lock:
+            if self._nodes.frontier is None:
+                self._nodes.frontier = result
+            else:
+                self._graft(turn, result, self._nodes.frontier)
+            self._run.bounds.offer(proof := self._nodes.proof())
+        self.bound = proof.value
+
+    def _graft(self, turn: Turn, report: Report | None, frontier: Frontier) -> None:
+        nodes, stores = self._nodes, self._run.stores
+        number, waiting = nodes.plunges.pop(turn)
+        nodes.receive(turn, report)
         if report is None:
-            if errand.way == PLUNGE:
-                self._frontier.push(waiting)
+            frontier.push(waiting)
             return
-        incumbent, before = self._run.incumbent, self._run.incumbent.value
-        if report.solution is not None:
-            incumbent.offer(report.solution)
-        improved = incumbent.value + bound_slack(incumbent.value) < before
-        self._schedule.charge(errand.way, max(report.seconds, _TICK) - _SLICE)
-        self._schedule.judge(errand.way, improved)
-        if errand.way == PLUNGE:
-            self._frontier.graft(waiting, report.node, report.findings.waiting)
-            self._gains.append((errand.number, report.findings.gains))
-            self.nodes += report.findings.nodes
-            if report.findings.out_of_time:
-                self._limit *= 2
-            elif report.seconds < self._limit / 4:  # as once the compiled solvers have taken over
-                self._limit = max(self._limit / 2, _FIRST_LIMIT)
+        frontier.graft(waiting, report.node, report.findings.waiting)
+        nodes.gains.append((number, report.findings.gains))
+        stores.steps, stores.nodes = stores.steps + 1, stores.nodes + report.findings.nodes
+        if report.findings.out_of_time:
+            nodes.limit *= 2
+        elif report.seconds < nodes.limit / 4:  # as once the compiled solvers have taken over
+            nodes.limit = max(nodes.limit / 2, _FIRST_LIMIT)
+
+
+class NodeHeuristic(Subsolver):
+    """One of the ways of ``Improver``, from one of the better open nodes."""
+
+    def __init__(self, run: Run, nodes: Nodes, name: str) -> None:
+        self._run, self._nodes, self.name = run, nodes, name
+
+    def ready(self, running: int) -> bool:
+        nodes = self._nodes
+        if nodes.frontier is None or nodes.exhausted or not nodes.room:
+            return False
+        if WAYS[self.name].improves and self._run.solutions.x is None:
+            return False
+        # The first node goes first: most small trees are done before a heuristic would be.
+        return bool(self._run.stores.nodes or nodes.plunges or nodes.frontier.full)
+
+    def start(self, turn: Turn) -> Future[Any]:
+        nodes = self._nodes
+        if nodes.frontier:
+            waiting = nodes.frontier.sample(turn.random.random() ** _LEANING)
+        else:
+            _, waiting = next(iter(nodes.plunges.values()))
+        limit = max(nodes.limit, _TRY_SHARE * self._run.clock.elapsed) * WAYS[self.name].length
+        return nodes.send(self.name, waiting, turn, limit)
+
+    def merge(self, turn: Turn, result: Report | None) -> None:
+        self._nodes.receive(turn, result)

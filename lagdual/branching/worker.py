@@ -4,27 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from time import monotonic
 from typing import NamedTuple
 
+import numpy as np
+
+from lagdual_backends.clock import now
 from lagdual_backends.problem import Array
 
 from ..certificate.tree import Box, Node
 from ..engines.nodes import NodePlan
 from ..model.program import Program
-from ..primal.standing import Standing
+from ..run.bounds import Bounds
+from ..run.solutions import Solutions
 from ..structure.layout import Layout
 from ..workers.pool import Job
 from .choice import Gain
 from .explorer import Explorer, Findings, Open
 from .improver import WAYS, Improver
 
-PLUNGE = -1
+PLUNGE = "plunge"
 
 
-class Errand(NamedTuple):
-    way: int
-    """An index into the heuristics' ways, or ``PLUNGE``."""
+class Assignment(NamedTuple):
+    way: str
+    """The name of a heuristic, or ``PLUNGE``."""
     entry: Open
     box: Box
     seconds: float
@@ -33,16 +36,17 @@ class Errand(NamedTuple):
     ceiling: float
     solution: Array | None
     gains: Sequence[tuple[int, Sequence[Gain]]]
-    """The latest errands' numbers, each with what it learnt about splits."""
+    """The latest assignments' numbers, each with what it learnt about splits."""
     number: int
+    seed: int
 
 
 class Report(NamedTuple):
     node: Node
-    """The errand's node, with all that has grown from it."""
+    """The assignment's node, with all that has grown from it."""
     findings: Findings
     solution: Array | None
-    """One that is better than the errand's."""
+    """One that is better than the assignment's."""
     seconds: float
 
 
@@ -60,31 +64,35 @@ class Resident:
     rounding: bool
     name = "a node of the tree"
 
-    def start(self) -> Callable[[Errand], Report]:
-        standing = Standing(self.program, self.layout, self.gap, self.rounding)
-        explorer = Explorer(self.layout, self.plan.open(), standing, self.whole, self.symmetries)
+    def start(self) -> Callable[[Assignment], Report]:
+        bounds = Bounds(Solutions(self.program), self.gap)
+        bounds.arrange(self.layout, self.rounding)
+        explorer = Explorer(self.layout, self.plan.open(), bounds, self.whole, self.symmetries)
         improver, known = Improver(explorer, self.plan.root), set[int]()
 
-        def run(errand: Errand) -> Report:
-            began = monotonic()
-            for number, gains in errand.gains:
+        def run(assignment: Assignment) -> Report:
+            began = now()
+            for number, gains in assignment.gains:
                 for gain in () if number in known else gains:
                     explorer.chooser.learn(gain)
             known.clear()
-            known.update(number for number, _ in errand.gains)
-            if errand.solution is not None:
-                explorer.offer(errand.solution)
-            before, findings = standing.incumbent.value, Findings()
-            # On a thread the errand is not a copy, and the tree may be read at any moment.
-            entry = errand.entry._replace(node=replace(errand.entry.node))
-            if errand.way == PLUNGE:
-                ends = began + errand.seconds, began + errand.limit
-                findings = explorer.plunge(entry, errand.box, *ends, errand.ceiling)
-                known.add(errand.number)
+            known.update(number for number, _ in assignment.gains)
+            if assignment.solution is not None:
+                explorer.offer(assignment.solution)
+            before, findings = bounds.solutions.value, Findings()
+            # On a thread the assignment is not a copy, and the tree may be read at any moment.
+            entry = assignment.entry._replace(node=replace(assignment.entry.node))
+            if assignment.way == PLUNGE:
+                ends = began + assignment.seconds, began + assignment.limit
+                findings = explorer.plunge(entry, assignment.box, *ends, assignment.ceiling)
+                known.add(assignment.number)
             else:
                 explorer.dual.learn(entry.support or self.plan.support)
-                WAYS[errand.way](improver, errand.box, entry.start, began + errand.limit)
-            better = standing.incumbent.x if standing.incumbent.value < before else None
-            return Report(entry.node, findings, better, monotonic() - began)
+                improver.random = np.random.default_rng(assignment.seed)
+                WAYS[assignment.way].search(
+                    improver, assignment.box, entry.start, began + assignment.limit
+                )
+            better = bounds.solutions.x if bounds.solutions.value < before else None
+            return Report(entry.node, findings, better, now() - began)
 
         return run

@@ -19,23 +19,29 @@ class Keeper:
         self._path, self._clock = path, clock
         self._saved: Hashable = None
         self._spent = self._latest = 0.0
-        self._failing = False
+        self._failure: str | None = None
 
-    def update(self, state: Hashable, make: Callable[[], Certificate | None], final: bool) -> None:
-        """Save ``make()`` if ``state`` is new, and this is the end or there is time for it."""
-        began = self._clock.elapsed
+    def update(
+        self, state: Hashable, make: Callable[[], Certificate | None], final: bool
+    ) -> str | None:
+        """Save ``make()`` if ``state`` is new, and this is the end or there is time for it.
+
+        Returns why the file is out of date, if the last try to write it failed.
+        """
+        began = self._clock.seconds
         affordable = self._spent + self._latest <= _SHARE * began
         if self._path is None or state == self._saved or not (final or affordable):
-            return
+            return None
         if (certificate := make()) is None:
-            return
+            return None
         try:
             certificate.save(self._path)
-            self._saved, self._failing = state, False
+            self._saved, self._failure = state, None
         except InputError as error:
-            if not self._failing or final:
-                message = f"{error}; the last certificate that was written is kept"
+            message = f"{error}; the last certificate that was written is kept"
+            if final or not self._failure:
                 warnings.warn(message, RuntimeWarning, stacklevel=2)
-            self._failing = True
-        self._latest = self._clock.elapsed - began
+            self._failure = message
+        self._latest = self._clock.seconds - began
         self._spent += self._latest
+        return self._failure

@@ -59,7 +59,7 @@ class Proof:
     rounded: bool = False
     source: Source = "dual"
     tightening: Tightening | None = None
-    """How the blocks' rows were tightened. ``Standing`` fills in the run's own."""
+    """How the blocks' rows were tightened. ``Bounds`` fills in the run's own."""
     tree: Tree | None = None
     """Below a sum. The value is then the tree's, and the claims are its root's."""
 

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import logging
+import os
 import sys
 import warnings
+from contextlib import suppress
 
 import click
 
@@ -38,6 +40,8 @@ def main() -> None:
         code = _say(f"error: {error.format_message()}", 2)
     except LagdualError as error:
         code = _say(f"error: {error}", 2 if isinstance(error, InputError) else 1)
+    except OSError as error:
+        code = _say(f"error: cannot write {error.filename or 'the output'}: {error.strerror}", 1)
     except MemoryError:
         code = _say("error: out of memory", 1)
     except click.Abort:
@@ -52,11 +56,17 @@ def _own_warnings() -> logging.Handler:
 
 
 def _say(message: str, code: int = 0) -> int:
-    click.echo(f"lagdual: {' '.join(message.splitlines())}", err=True)
+    with suppress(OSError, ValueError):
+        click.echo(f"lagdual: {' '.join(message.splitlines())}", err=True)
     return code
 
 
 def _exit(code: int) -> None:
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:  # Python would try again as it exits, and change the exit status
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
     if lanes := sys.modules.get("lagdual.workers.lanes"):
         lanes.exit_if_threads_remain(code)
     sys.exit(code)

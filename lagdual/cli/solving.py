@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from time import monotonic
 from typing import Any
 
 import click
 
 import lagdual as ld
 
+from ..clock import wall
 from ..errors import InputError, SolverError
 from .common import (
     dec_option,
@@ -20,7 +20,7 @@ from .common import (
     show,
 )
 
-_BEGAN = monotonic()
+_BEGAN = wall()
 
 
 @click.command()
@@ -35,6 +35,10 @@ _BEGAN = monotonic()
 )
 @click.option("--plain", is_flag=True, help="The paper's dual, with no strengthening.")
 @click.option("--time-limit", metavar="S", type=float, help="Seconds for the whole command.")
+@click.option(
+    "--work-limit", metavar="W", type=float, help="Counted work, so that the run repeats exactly."
+)
+@click.option("--seed", metavar="N", default=0, help="The only source of chance.  [default: 0]")
 @click.option("--max-iterations", metavar="N", type=int, help="Stop after this many iterations.")
 @click.option(
     "--gap", metavar="R", default=1e-6, show_default=True, help="Relative gap to stop at."
@@ -64,7 +68,7 @@ def solve(file: str, dec: str | None, option: list[str], as_json: bool, **given:
     options = parsed(option)
     model = ld.read(file, dec=dec)
     if (given["time_limit"] or 0) > 0:
-        given["time_limit"] = max(given["time_limit"] - (monotonic() - _BEGAN), 1e-6)
+        given["time_limit"] = max(given["time_limit"] - (wall() - _BEGAN), 1e-6)
     try:
         result = ld.solve(model, options=options, **given)
     except SolverError as error:
@@ -72,7 +76,7 @@ def solve(file: str, dec: str | None, option: list[str], as_json: bool, **given:
             show(error.result, as_json)
         raise
     show(result, as_json, err=given["stream"] == "-")
-    return 0 if result.signal is None else 128 + result.signal
+    return int(result._unwritten) if result.signal is None else 128 + result.signal
 
 
 @click.command()

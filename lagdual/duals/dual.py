@@ -11,7 +11,7 @@ from ..certificate.proof import Proof
 from ..engines.handover import generation_plan
 from ..engines.nodes import NodePlan
 from ..engines.search import Run, Search
-from ..primal.mix import Mix
+from ..run.mix import Mix
 from ..structure.layout import Layout
 
 

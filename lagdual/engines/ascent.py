@@ -8,6 +8,7 @@ from math import inf
 
 import numpy as np
 
+from lagdual_backends.clock import spend
 from lagdual_backends.problem import Answer, Array, Request, Term
 
 from ..certificate.charges import safe_price
@@ -16,7 +17,7 @@ from ..errors import SolverError
 from ..methods import FALLBACKS
 from ..methods.master import Master
 from ..methods.method import Method, Proposal
-from ..primal.mix import Mix
+from ..run.mix import Mix
 from .bundle import Bundle
 from .coupling import Coupling
 from .lazy_mix import mix_of
@@ -24,6 +25,7 @@ from .oracle import OldBounds, Oracle
 from .rounds import Round
 from .search import Run
 
+_STEP_WORK, _CUT_WORK = 5e-3, 2e-5
 _SKIPPED_SHARE = 0.3
 """Of the gain that a step hopes for, how much may be lost by not solving blocks."""
 _ROUNDS_PER_PROOF = 2
@@ -69,9 +71,9 @@ class Ascent:
     @property
     def tolerance(self) -> float:
         """The dual counts as solved once no step gains this much."""
-        standing = self.run.standing
-        size = min(standing.size(self.best), max(abs(self.best), self._model.unit))
-        return min(max(standing.wanted_gap / 10, _TIGHTEST), _LOOSEST) * size
+        bounds = self.run.bounds
+        size = min(bounds.size(self.best), max(abs(self.best), self._model.unit))
+        return min(max(bounds.wanted_gap / 10, _TIGHTEST), _LOOSEST) * size
 
     def restart(self, y: Array) -> None:
         """Evaluate ``y`` next, and go on from there if it is the best so far."""
@@ -90,7 +92,7 @@ class Ascent:
         began, quick = clock.elapsed, self._may_be_quick()
         current, requests = self._start_round(relax, quick)
         late = self._finish_open_round()
-        if late and self.run.standing.closed:
+        if late and self.run.bounds.closed:
             answers = {}
             for future in current.pending.values():
                 future.cancel()
@@ -125,7 +127,7 @@ class Ascent:
         if (last := self._open) is None:
             return None
         _, proof = self._take(last, last.wait_for_all(), relaxed=False)
-        self.run.standing.offer(proof)
+        self.run.bounds.offer(proof)
         if method := self._method:  # its step was judged without the late cuts and rays
             method.centre = self._model.admissible(self._model.padded(method.centre))
             method.reconsider(self._model.padded(self._best_y))
@@ -180,9 +182,10 @@ class Ascent:
     def propose(self) -> Proposal | None:
         assert self._method is not None
         began = self.run.clock.elapsed
-        while not (proposal := self._method.propose(self.tolerance, self.run.incumbent.value)):
+        while not (proposal := self._method.propose(self.tolerance, self.run.solutions.value)):
             if self.run.clock.stopped or not self._fall_back(self._method.centre):
                 return None
+        spend(_STEP_WORK + _CUT_WORK * len(proposal.weights))
         self._master_seconds = self.run.clock.elapsed - began
         self._model.age(proposal.weights)
         self._proposal, self.y = proposal, proposal.y
@@ -247,7 +250,7 @@ class Ascent:
             return False
         self._method = self._fallbacks[0](self._model, centre, run.clock)
         name = type(self._method).__name__.lower()
-        run.standing.notes.append(f"a master problem failed, so the {name} method took over")
+        run.stores.notes.append(f"a master problem failed, so the {name} method took over")
         return True
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from lagdual_backends import Answer
+from lagdual_backends.clock import spend
 from lagdual_backends.compiled.kernels import PROXIMAL_STEPS
 from lagdual_backends.problem import Array
 
@@ -26,6 +27,7 @@ _MANY_POINTS = 250
 """In the root's mix. With fewer, the simplex master is quick enough, and its mix is exact."""
 _FEW_MULTIPLIERS = 50
 """With fewer, it is not worth loading the kernels."""
+_STEP_WORK, _COLUMN_WORK = 3e-4, 2e-6
 _PASSES, _INEXACT = 80, 0.15
 """A step's QP ends after this many passes, or with this share of its gain still open."""
 _FIRST_REACH = 0.01
@@ -176,6 +178,7 @@ class Bundling(Generation):
                 _PASSES,
                 _INEXACT,
             )
+            spend(_STEP_WORK + _COLUMN_WORK * len(weights))
             y, idle = self._in_frame(y), np.where((weights > 0) | (owners < 0), 0, idle + 1)
             kept = np.flatnonzero(idle <= _IDLE)
         kept = kept[(owners[kept] >= 0) & (weights[kept] > 0)]

@@ -18,8 +18,8 @@ from ..certificate.proof import Claim, Proof
 from . import whole
 from .estimates import Estimates
 from .refinement import Refinement, Refiner
-from .relaxation import Relaxation
-from .search import Run, Step
+from .relaxation import TINY
+from .search import Run, Step, same_blocks
 from .stage import Stage
 from .terms import TermSearch
 
@@ -57,8 +57,8 @@ class CheapestFirst:
         self._ascent_seconds = 0.0
         remaining = run.clock.remaining
         self._next_solution = min(_FIRST_SOLUTION_SECONDS, _FIRST_SOLUTION_SHARE * remaining)
-        delay = _LP_DELAY * run.program.problem.matrix.nnz
-        self._relaxation = Relaxation(run, min(delay, remaining / 2))
+        size = run.program.problem.matrix.nnz
+        run.stores.lp_wanted = min(_LP_DELAY * size * (size > TINY), remaining / 2)
         self._resume()
 
     @property
@@ -70,7 +70,6 @@ class CheapestFirst:
         run, estimates = self._run, self._estimates
         if not self._floored.all():
             return self._floor()
-        self._relaxation.poll()
         if self._ascent_is_due():
             return self._ascend()
         leader = self._refiner.leader[1]
@@ -82,14 +81,14 @@ class CheapestFirst:
             self._next_solution = _SOLUTION_PAUSE * run.clock.elapsed
         else:
             k = None if self._under_way else estimates.cheapest()
-            if k is not None and estimates.total(k) < run.standing.target:
+            if k is not None and estimates.total(k) < run.bounds.target:
                 if k in self._refiner.solved:
                     return Step(self._proof(), converged=estimates.bound >= estimates.total(k))
                 self._start(k)
             if not solution_is_due:
                 self._start_another()
             self._finish_one()
-        return Step(self._proof(), converged=estimates.bound >= run.standing.target)
+        return Step(self._proof(), converged=estimates.bound >= run.bounds.target)
 
     def _start(self, k: int) -> None:
         by_mips = self._refiner.needs_mips(k)
@@ -104,9 +103,7 @@ class CheapestFirst:
             return
         k = self._estimates.cheapest_but(list(self._under_way))
         by_mips = next(iter(self._under_way.values())).by_mips
-        enough = (
-            run.standing.target if by_mips else min(run.standing.target, self._refiner.leader[0])
-        )
+        enough = run.bounds.target if by_mips else min(run.bounds.target, self._refiner.leader[0])
         if k is None or k in self._refiner.solved or self._refiner.needs_mips(k) != by_mips:
             return
         if self._estimates.total(k) < enough < inf:
@@ -151,8 +148,7 @@ class CheapestFirst:
     def _ascend(self) -> Step:
         run = self._run
         began = run.pool.busy
-        self._relaxation.hurry()
-        self._ascent = self._ascent or TermSearch(run, "classical", relaxation=self._relaxation)
+        self._ascent = self._ascent or TermSearch(run, "classical")
         step = self._ascent.step()
         self._ascent_seconds += inf if step.converged else max(run.pool.busy - began, 1e-3)
         if step.proof is None or step.proof.value == inf:
@@ -162,15 +158,11 @@ class CheapestFirst:
 
     def _resume(self) -> None:
         """Take in an earlier run's claims, if they are about the same blocks."""
-        proof, stage, parts = self._run.standing.proof, self._stage, self._run.layout.parts
-        if proof is None or proof.first_stage is None or len(proof.parts) != len(parts):
+        proof, stage, parts = self._run.bounds.proof, self._stage, self._run.layout.parts
+        if proof is None or proof.first_stage is None:
             return
-        same = np.array_equal(proof.first_stage, stage.columns) and all(
-            np.array_equal(a.columns, b.columns)
-            and np.array_equal(np.sort(a.rows), np.sort(b.rows))
-            for a, b in zip(parts, proof.parts, strict=True)
-        )
-        for claim in proof.claims if same and self._run.standing.reusable else ():
+        same = np.array_equal(proof.first_stage, stage.columns) and same_blocks(parts, proof.parts)
+        for claim in proof.claims if same and self._run.bounds.reusable else ():
             if claim.excluded:
                 continue
             prices = np.zeros(len(stage.cost))

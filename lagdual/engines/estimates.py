@@ -69,7 +69,7 @@ class Estimates:
     def cheapest(self) -> int | None:
         """The column of the most promising vertex."""
         totals = self.totals()
-        if self._rest < totals.min(initial=inf) and self._rest < self._run.standing.target:
+        if self._rest < totals.min(initial=inf) and self._rest < self._run.bounds.target:
             found = self._search_rest()
             totals = self.totals()
             if found is not None and totals[found] <= totals.min():
@@ -113,7 +113,7 @@ class Estimates:
         request = Request(
             np.append(self._stage.cost, np.ones(blocks)),
             excluded=[tuple(enumerate(map(int, vertex))) for vertex in self.vertices],
-            cutoff=run.incumbent.value,
+            cutoff=run.solutions.value,
             time_limit=min(self._patience, run.clock.remaining / 2),
         )
         answer = run.pool.run([Task(run.solvers.other("the first stage", master), request)])[0]

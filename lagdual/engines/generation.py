@@ -8,11 +8,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
-from time import monotonic
 
 import numpy as np
 
 from lagdual_backends import Answer, Backend
+from lagdual_backends.clock import now
 from lagdual_backends.problem import FEASIBILITY, Array
 
 from ..certificate.cases import Sums
@@ -67,7 +67,7 @@ class Best:
 
 def in_time(answers: Sequence[Answer], deadline: float) -> bool:
     """Whether more time would not help. A solver may also stop at a limit of the user's."""
-    return monotonic() < deadline or all(answer.status != "stopped" for answer in answers)
+    return now() < deadline or all(answer.status != "stopped" for answer in answers)
 
 
 class Generation:
@@ -114,8 +114,8 @@ class Generation:
             if (finished := best.value >= cutoff) or not complete:
                 break
             self._centre(best.y, radius)
-            if (optimum := self._columns.solve(effort.deadline - monotonic())) is None:
-                finished = monotonic() < effort.deadline
+            if (optimum := self._columns.solve(effort.deadline - now())) is None:
+                finished = now() < effort.deadline
                 break
             size = max(abs(best.value), self._unit)
             enough = max(effort.share * min(cutoff - best.value, WIDE_GAP * size), EXACT * size)
@@ -151,9 +151,7 @@ class Generation:
         self._evaluate(best.y, best, None, effort.deadline)
         self._centre(best.y, self._radius)
         for left in reversed(range(effort.rounds)):
-            optimum = (
-                None if best.value >= cutoff else self._columns.solve(effort.deadline - monotonic())
-            )
+            optimum = None if best.value >= cutoff else self._columns.solve(effort.deadline - now())
             if optimum is None:
                 return best.value
             y = self._in_frame(optimum.y)

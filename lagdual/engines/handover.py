@@ -12,11 +12,12 @@ from lagdual_backends.problem import Array, Term
 from ..certificate.frame import Frame, Tariff
 from ..certificate.proof import Proof
 from ..certificate.tree import Pricing, pack
-from ..primal.mix import Mix
+from ..run.mix import Mix
+from ..structure.symmetry import is_symmetry
 from .bundling import Bundling
 from .generation import Generation, GenerationPlan
 from .nodes import NodeDual
-from .search import Run
+from .search import Run, same_blocks
 from .support import Point, Support
 
 _POINTS_PER_ROW = 2
@@ -33,6 +34,21 @@ class _Plan(GenerationPlan):
 class _CompiledPlan(_Plan):
     def open(self) -> NodeDual:
         return Bundling(self)
+
+
+def fits(run: Run, proof: Proof) -> bool:
+    """Whether it is a sum over this run's blocks."""
+    return proof.first_stage is None and same_blocks(run.layout.parts, proof.parts)
+
+
+def can_go_on_with(run: Run, held: Proof) -> bool:
+    """Whether a resumed proof has a tree that is about this run's blocks and rows."""
+    if (tree := held.tree) is None or not (run.bounds.reusable and fits(run, held)):
+        return False
+    ours = run.layout.links, run.layout.shared, run.layout.equalities
+    theirs = tree.frame.rows, tree.frame.shared, held.equalities
+    same = all(np.array_equal(np.sort(a), np.sort(b)) for a, b in zip(ours, theirs, strict=True))
+    return same and all(is_symmetry(run.program, table) for table in tree.symmetries)
 
 
 def generation_plan(run: Run, root: Proof, mix: Mix | None, twins: Sequence[Array]) -> _Plan:

@@ -9,7 +9,7 @@ import numpy as np
 
 from lagdual_backends.problem import Array, Request
 
-from ..primal.mix import Mix
+from ..run.mix import Mix
 from .bundle import Bundle
 
 

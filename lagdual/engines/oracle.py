@@ -19,6 +19,8 @@ from .search import Run
 Answers: TypeAlias = list[Future[Answer | None]]
 
 _REMEMBERED = 3
+_BRIEF_TRY = 0.4
+"""Seconds."""
 _SHARES_PER_LANE = 3
 """Near a deadline a block may take this many times its even share of the time that is left."""
 
@@ -87,6 +89,8 @@ class Oracle:
 
     def submit(self, blocks: Sequence[int], requests: Sequence[Request]) -> Answers:
         pool, remaining = self.run.pool, self.run.clock.remaining
+        if self.run.repeats_the_partner:
+            remaining = min(remaining, _BRIEF_TRY)
         if remaining == inf:
             return pool.submit([Task(i, requests[i]) for i in blocks])
         # Every block gets a share of what is left, so that each proves something.

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from math import inf
-from time import monotonic
 
 import numpy as np
 
 from lagdual_backends import Answer, Request, compiled
+from lagdual_backends.clock import now
 from lagdual_backends.problem import Array
 
 from ..certificate.frame import Tariff
@@ -40,9 +40,9 @@ class Pricer:
 
     def want(self, points: int, seconds: float = 0.0) -> None:
         """Tell the compiled solvers how many points a solve should give."""
-        until, changed, self._points = monotonic() + seconds, points != self._points, points
+        until, changed, self._points = now() + seconds, points != self._points, points
         for session in self._sessions if changed else ():
-            compiled.prepare(session, max(until - monotonic(), 0.0), points)
+            compiled.prepare(session, max(until - now(), 0.0), points)
 
     def restrict(self, box: Box) -> tuple[Array, Array]:
         """Work within ``box`` from now on. Returns its bounds at the tariff's positions."""
@@ -65,7 +65,7 @@ class Pricer:
             terms = self._tariff.term_prices(i, y)
             if (x := self._only_point.get(i)) is not None and not terms:
                 answers.append(Answer("optimal", float(cost @ x), [x]))
-            elif (seconds := deadline - monotonic()) <= 0:
+            elif (seconds := deadline - now()) <= 0:
                 answers.append(_NO_ANSWER)
             else:
                 start = self._last[i]

@@ -16,6 +16,7 @@ from lagdual_backends.problem import Answer, Array, Problem
 from lagdual_backends.tolerances import STRICT, bound_slack
 
 from ..certificate.proof import Claim
+from ..run.mix import assembled
 from ..workers.pool import Task
 from ..workers.serve import in_brief
 from .estimates import Estimates
@@ -60,7 +61,7 @@ class Refiner:
         inside = vertex + _INWARD * (estimates.vertices.mean(axis=0) - vertex)
         pending = np.flatnonzero(~done)
         pending = pending[np.argsort(self._cut_counts[pending], kind="stable")]
-        enough = min(self.leader[0], run.standing.target)
+        enough = min(self.leader[0], run.bounds.target)
         for batch in self._batches(k, pending, _LPS_PER_LANE, enough):
             self._cut_counts[batch] += 1
             answers = _given(batch, (yield self._stage.lps(batch, inside, brief=True)))
@@ -82,8 +83,8 @@ class Refiner:
             yield from self._settle_by_lp([i for i in range(self._blocks) if i not in points], k)
         pending = np.array([i for i in range(self._blocks) if i not in points], dtype=int)
         found: dict[int, Array] = {}
-        for batch in self._batches(k, pending, _MIPS_PER_LANE, run.standing.target):
-            cutoffs = estimates.cutoffs(k, run.standing.target)
+        for batch in self._batches(k, pending, _MIPS_PER_LANE, run.bounds.target):
+            cutoffs = estimates.cutoffs(k, run.bounds.target)
             tasks = [stage.task(i, vertex, cutoff=float(cutoffs[i])) for i in batch]
             claims = []
             for i, answer in _given(batch, (yield tasks)).items():
@@ -93,10 +94,10 @@ class Refiner:
             estimates.add(claims, k)
         found.update(points)
         if len(found) == self._blocks:
-            run.incumbent.offer_points(found[i] for i in range(self._blocks))
+            run.solutions.offer(assembled(run.layout, (found[i] for i in range(self._blocks))))
         if len(points) == self._blocks:
             self.solved.add(k)
-        if k in self.solved or estimates.total(k) >= run.standing.target:
+        if k in self.solved or estimates.total(k) >= run.bounds.target:
             del self._points[k]
 
     def _add_cuts(self, answers: Mapping[int, Answer], point: Array) -> None:

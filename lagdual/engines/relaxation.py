@@ -1,130 +1,122 @@
-"""The whole model's LP relaxation, solved beside the dual's first rounds."""
+"""The whole model's LP relaxation, as a subsolver."""
 
 from __future__ import annotations
 
-from concurrent.futures import FIRST_COMPLETED, Future, InvalidStateError, wait
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from math import inf
+from typing import Any
 
-from lagdual_backends import Backend, UnavailableError
+from lagdual_backends import Backend
 from lagdual_backends.highs import Highs
-from lagdual_backends.problem import Answer, Request
+from lagdual_backends.problem import Answer, Problem, Request
 
 from ..certificate.proof import Claim, Proof
-from ..workers.lanes import Lane
-from ..workers.pool import Task
-from ..workers.serve import Reply, solve_once
-from . import whole
-from .search import Run
+from ..run.stores import Stores
+from ..run.subsolver import Subsolver, Turn
+from ..structure.layout import Layout
+from ..workers.lanes import ProcessLane, ThreadLane, or_error
+from ..workers.solvers import Solvers
 
-_TINY, _SMALL = 10_000, 60_000
+TINY, SMALL = 10_000, 60_000
 """Non-zeros. Any method suits a tiny LP, and a small one is over before a process has started."""
-_SMALL_SECONDS = 2.0
+SMALL_SECONDS = 2.0
+_HEAD_START = 0.3
+"""Seconds of set-up after which the LP no longer waits to hear whether the dual wants it."""
 _LONG_ROWS = 6
 """Non-zeros a row from which the interior-point method has been the faster, on planning models."""
-_PATIENCE, _PATIENCE_PER_NONZERO = 10.0, 4e-5
-"""Seconds after which the other method is started too."""
 _MARGIN = 1e-9
 """Taken off the bound, so that the blocks' proof of the same value, which is cheaper to check,
 replaces it."""
-_TICK = 0.05
+
+_hosted: list[Future[Answer]] = []  # in the process of a long solve
 
 
-class Relaxation:
-    """Is started by ``poll``, and offers its bound to the standing as soon as it has one."""
+class Relaxation(Subsolver):
+    """A small LP is tried on a thread. A long one gets a process, which runs only in its turns."""
 
-    def __init__(self, run: Run, delay: float = 0.0) -> None:
-        """It is not started for ``delay`` seconds, unless it is tiny."""
-        self._run = run
-        problem = run.program.problem
-        self._size = problem.matrix.nnz
-        self._job = run.solvers.other("the LP relaxation", problem)
-        self._methods = self._by_promise(self._size / max(problem.height, 1))
-        self._due = run.clock.elapsed + delay * (self._size > _TINY)
-        self._try_pool = self._size <= _SMALL
-        self._running: dict[Future[Reply], Lane] = {}
-        self.answer: Answer | None = None
+    name = "lp"
+    bound: float
 
-    def poll(self, seconds: float = 0.0) -> Answer | None:
-        """The answer, if there is one within ``seconds``."""
-        clock = self._run.clock
-        end = clock.elapsed + seconds
-        while self.answer is None:
-            if self._methods and clock.elapsed >= self._due and not clock.stopped:
-                self._start()
-            for future in [future for future in self._running if future.done()]:
-                self._collect(future)
-            if not self._running or clock.stopped or clock.elapsed >= end:
-                break
-            wait(self._running, min(_TICK, end - clock.elapsed), FIRST_COMPLETED)
-        return self.answer
+    def __init__(self, stores: Stores, whole: Layout, solvers: Solvers, plain: bool) -> None:
+        self._stores, self._whole, self._plain = stores, whole, plain
+        self._problem = whole.program.problem
+        self._methods = self._by_promise(solvers.built_in(self._problem))
+        self._brief = self._problem.matrix.nnz <= SMALL
+        self._lane: ProcessLane | None = None
+        self.bound = -inf
 
-    def hurry(self) -> None:
-        """Start at the next ``poll``, if that has not happened."""
-        if not self._running:
-            self._due = 0.0
+    @property
+    def hope(self) -> float:  # type: ignore[override]
+        return 0.0 if (layout := self._stores.layout) and layout.two_stage else 1.0
 
-    def finish(self) -> Answer | None:
-        """The answer, however long it takes. None says that the run had to stop."""
-        self.hurry()
-        if self.poll(inf) is None:  # the pool tries again, and reports what keeps failing
-            self._accept(self._run.pool.run([Task(self._job, self._request(inf))])[0])
-        return self.answer
+    @property
+    def done(self) -> bool:  # type: ignore[override]
+        return not self._methods or self._stores.root_ended < inf
 
-    def cancel(self) -> None:
-        for lane in self._running.values():
-            self._run.pool.crew.dismiss(lane)
-        self._running, self._methods = {}, []
+    def ready(self, running: int) -> bool:
+        stores = self._stores
+        early = _HEAD_START if stores.dual == "none" and not self._plain else inf
+        return not running and stores.clock.elapsed >= min(stores.lp_wanted, early)
 
-    def _by_promise(self, row_length: float) -> list[Backend]:
-        backend = self._run.solvers.backend
+    def start(self, turn: Turn) -> Future[Any]:
+        clock, call = self._stores.clock, (self._methods[0], self._problem)
+        if self._brief:
+            seconds = min(SMALL_SECONDS, clock.remaining / 3)
+            return or_error(turn.on_thread(_solve, *call, self._request(seconds)))
+        if self._lane is None and not clock.counting:
+            with suppress(OSError):
+                self._lane = ProcessLane(pausing=True)
+                self._lane.submit(_begin, *call, self._request(clock.remaining))
+        if self._lane is None:
+            return or_error(turn.on_thread(_solve, *call, self._request(clock.remaining)))
+        return or_error(self._lane.submit(_poll, turn.seconds))
+
+    def merge(self, turn: Turn, result: Answer | Exception | None) -> None:
+        if isinstance(result, Answer) and result.status != "stopped":
+            self._methods = []
+            self._accept(result)
+        elif result is not None and not self._brief:
+            del self._methods[0]
+        if result is not None or self.done:
+            self._brief = False
+            self._stores.lp_ended = not self._methods
+            self.close()
+
+    def close(self) -> None:
+        if self._lane:
+            self._lane.close()
+        self._lane = None
+
+    def _accept(self, answer: Answer) -> None:
+        self._stores.lp, whole = answer, self._whole
+        if answer.status == "optimal" and not self._plain:
+            self.bound = bound = answer.bound - _MARGIN * (1 + abs(answer.bound))
+            claims = [Claim(0, bound, relaxed=True)]
+            proof = Proof(bound, whole.parts, whole.equalities, claims, source="lp")
+            self._stores.bounds.offer(proof, about=whole)
+
+    def _by_promise(self, backend: Backend) -> list[Backend]:
+        """The second is tried if the first fails."""
+        problem = self._problem
         options = backend.options if isinstance(backend, Highs) else {}
         simplex, interior = (Highs({"solver": name} | options) for name in ("simplex", "ipm"))
-        if self._size <= _TINY or backend.name == "gurobi":
-            try:
-                backend.check(self._job.problem.height, self._job.problem.width)
-                return [backend, interior]
-            except UnavailableError:
-                pass
-        return [interior, simplex] if row_length >= _LONG_ROWS else [simplex, interior]
+        if problem.matrix.nnz <= TINY or not isinstance(backend, Highs):
+            return [backend, interior]
+        long_rows = problem.matrix.nnz >= _LONG_ROWS * problem.height
+        return [interior, simplex] if long_rows else [simplex, interior]
 
     def _request(self, seconds: float) -> Request:
-        return Request(self._run.program.cost, relax=True, time_limit=seconds)
-
-    def _start(self) -> None:
-        pool, clock = self._run.pool, self._run.clock
-        if self._try_pool:
-            self._try_pool = False
-            job, seconds = self._job._replace(backend=self._methods[0]), clock.remaining / 3
-            self._accept(pool.run([Task(job, self._request(min(_SMALL_SECONDS, seconds)))])[0])
-        if self._methods and not clock.stopped:
-            lane, request = pool.crew.extra_lane(), self._request(clock.remaining)
-            future = lane.submit(solve_once, self._methods.pop(0), self._job.problem, request)
-            future.add_done_callback(lambda done: self._offer(_answer(done)))
-            self._running[future] = lane
-            self._due = clock.elapsed + _PATIENCE + _PATIENCE_PER_NONZERO * self._size
-
-    def _collect(self, future: Future[Reply]) -> None:
-        if lane := self._running.pop(future, None):
-            self._run.pool.crew.dismiss(lane)
-            self._accept(_answer(future))
-            self.hurry()
-
-    def _accept(self, answer: Answer | None) -> None:
-        if answer is not None and answer.status != "stopped":
-            self.answer = answer
-            self.cancel()
-            self._offer(answer)
-
-    def _offer(self, answer: Answer | None) -> None:
-        run = self._run
-        if answer is not None and answer.status == "optimal" and not run.plain:
-            bound = answer.bound - _MARGIN * (1 + abs(answer.bound))
-            claims, equalities = [Claim(0, bound, relaxed=True)], run.layout.equalities
-            run.standing.offer(Proof(bound, [whole.as_block(run)], equalities, claims, source="lp"))
-            with suppress(InvalidStateError):  # it is offered both on arrival and when collected
-                run.standing.lp_solution.set_result(answer.points[0])
+        return Request(self._whole.program.cost, relax=True, time_limit=seconds)
 
 
-def _answer(future: Future[Reply]) -> Answer | None:
-    return None if future.cancelled() or future.exception() else future.result().answer
+def _solve(backend: Backend, problem: Problem, request: Request) -> Answer:
+    return backend.load(problem).solve(request)
+
+
+def _begin(*arguments: Any) -> None:
+    _hosted.append(ThreadLane().submit(_solve, *arguments))
+
+
+def _poll(seconds: float) -> Answer | None:
+    return _hosted[0].result() if wait(_hosted, seconds).done else None

@@ -9,6 +9,7 @@ import numpy as np
 from lagdual_backends.problem import Array
 
 from ..certificate.proof import Claim
+from ..run.mix import assembled
 from . import whole
 from .ascent import Ascent
 from .search import Run, Step
@@ -68,5 +69,5 @@ class ScenarioSearch:
                     stage.claims.append(Claim(i, answer.bound, fixed=stage.number(vertex)))
                     points[i] = answer.points[:1]
         if not pending and all(points.values()):
-            run.incumbent.offer_points(points[i][0] for i in blocks)
+            run.solutions.offer(assembled(run.layout, (points[i][0] for i in blocks)))
         return inf if (bounds == inf).any() else float(stage.cost @ vertex + bounds.sum())

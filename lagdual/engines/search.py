@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
+
+import numpy as np
 
 from ..certificate.proof import Proof
 from ..clock import Clock
 from ..methods import Method
+from ..model.part import Part
 from ..model.program import Program
-from ..primal.incumbent import Incumbent
-from ..primal.mix import Mix
-from ..primal.standing import Standing
+from ..run.bounds import Bounds
+from ..run.mix import Mix
+from ..run.solutions import Solutions
+from ..run.stores import Stores
 from ..structure.layout import Layout
 from ..workers.pool import Pool
 from ..workers.solvers import Solvers
@@ -23,7 +28,7 @@ class Run:
     pool: Pool
     solvers: Solvers
     method: type[Method]
-    standing: Standing
+    stores: Stores
     plain: bool
 
     @property
@@ -35,8 +40,17 @@ class Run:
         return self.pool.clock
 
     @property
-    def incumbent(self) -> Incumbent:
-        return self.standing.incumbent
+    def solutions(self) -> Solutions:
+        return self.stores.solutions
+
+    @property
+    def bounds(self) -> Bounds:
+        return self.stores.bounds
+
+    @property
+    def repeats_the_partner(self) -> bool:
+        """The one block is the whole model, so it gets only one brief try."""
+        return self.stores.partnered and len(self.layout.parts) == 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,3 +76,14 @@ class Search(Protocol):
         """How many terms or vertices it holds beyond the classical dual."""
 
     def step(self) -> Step: ...
+
+
+def same_blocks(ours: Sequence[Part], theirs: Sequence[Part]) -> bool:
+    return ours is theirs or (
+        len(ours) == len(theirs)
+        and all(
+            np.array_equal(a.columns, b.columns)
+            and np.array_equal(np.sort(a.rows), np.sort(b.rows))
+            for a, b in zip(ours, theirs, strict=True)
+        )
+    )

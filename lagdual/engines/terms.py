@@ -7,7 +7,6 @@ from math import inf
 
 import numpy as np
 
-from lagdual_backends import compiled
 from lagdual_backends.problem import Array, Term
 
 from ..methods.method import Proposal
@@ -16,7 +15,6 @@ from . import whole
 from .ascent import Ascent, NoFiniteBound
 from .families import Disagreement, Family
 from .oracle import Oracle
-from .relaxation import Relaxation
 from .search import Run, Step
 
 _STALL = 0.1
@@ -28,11 +26,6 @@ _STRONG, _ANY, _NO_MASS = 0.05, 1e-6, 1e-8
 _FEWEST_TERMS, _MOST_TERMS, _PATTERNS_PER_TERM = 3, 25, 4
 """How many terms an edge gets in one go: more where its ends disagree in more ways."""
 _NO_PRICE = 1e-9
-_STEPS_BEFORE_WAITING = 3
-"""After these, the whole LP is given the cores for half of the time until it is solved."""
-_ROUNDS_TO_LP, _MOST_WAITED = 30, 0.75
-"""Slow blocks need more rounds than this to reach the whole LP's bound. With no core to spare, they
-wait for that LP as long, and for at most this share of the time that is left."""
 
 
 class TermSearch:
@@ -42,17 +35,17 @@ class TermSearch:
         name: str,
         family: Family | None = None,
         oracle: Oracle | None = None,
-        relaxation: Relaxation | None = None,
     ) -> None:
         self._run = run
         self._name = name
         self._family = family
         self._ascent = Ascent(run, oracle)
-        self._relaxation = relaxation or Relaxation(run)
         self._lp_status: str | None = None
         self._steps = 0
-        self._step_seconds = 0.0
         self._feasibility = whole.Feasibility(run)
+        self._resumed = self._resume()
+        if (self._ascent.coupling.size or run.stores.partnered) and not self._resumed:
+            run.stores.lp_wanted = 0.0
 
     @property
     def name(self) -> str:
@@ -64,15 +57,8 @@ class TermSearch:
 
     def step(self) -> Step:
         self._steps += 1
-        resumed = self._steps == 1 and self._resume()
-        if self._ascent.coupling.size and not resumed:
-            self._heed_relaxation(self._patience())
-        began = self._run.clock.elapsed
-        step = self._round(first=self._steps == 1 and not resumed)
-        self._step_seconds = self._run.clock.elapsed - began
-        if step.converged:
-            self._relaxation.cancel()
-        return step
+        self._heed_relaxation()
+        return self._round(first=self._steps == 1 and not (self._resumed or self._lp_status))
 
     def _round(self, first: bool) -> Step:
         run, ascent = self._run, self._ascent
@@ -90,7 +76,7 @@ class TermSearch:
         try:
             proposal = ascent.advance(evaluation)
         except NoFiniteBound:  # or the QP failed; the whole LP tells which
-            self._relaxation.finish()
+            run.stores.lp = run.stores.lp or whole.relaxed(run)
             self._lp_status = None
             self._heed_relaxation()
             return Step()
@@ -102,31 +88,18 @@ class TermSearch:
         proof = self._feasibility.check(last_chance=solved) or evaluation.proof
         return Step(proof, ascent.mix(evaluation), solved)
 
-    def _patience(self) -> float:
-        """Seconds to wait for the whole LP before the next round."""
-        run = self._run
-        if self._steps == 2 and run.layout.obstacle and run.pool.crew.crowded and self._slow():
-            run.pool.expect_slow_work()
-            return min(_ROUNDS_TO_LP * self._step_seconds, _MOST_WAITED * run.clock.remaining)
-        return self._step_seconds * (self._steps > _STEPS_BEFORE_WAITING)
-
-    def _slow(self) -> bool:
-        """Whether the largest block is one for the backend."""
-        largest = max(self._run.layout.problems, key=lambda problem: problem.matrix.nnz)
-        return not (self._run.solvers.compiled and compiled.suits(largest))
-
-    def _heed_relaxation(self, seconds: float = 0.0) -> None:
+    def _heed_relaxation(self) -> None:
         """Once the whole LP is solved, restart from its duals if they prove more than ours."""
-        if self._lp_status is None and (lp := self._relaxation.poll(seconds)):
+        if self._lp_status is None and (lp := self._run.stores.lp):
             self._lp_status, ascent = lp.status, self._ascent
             if lp.status == "optimal" and lp.bound > ascent.best:
                 ascent.restart(ascent.coupling.reaching(*whole.split_by_duals(self._run, lp)))
 
     def _add_terms(self, proposal: Proposal) -> bool:
         """Add terms that the two ends of an edge disagree on, once the present ones stall."""
-        ascent, family, standing = self._ascent, self._family, self._run.standing
-        most = max(_FIRST_GAP, _GAP_PER_STEP * self._steps) * standing.size(ascent.best)
-        gap = min(standing.target - ascent.best, most)
+        ascent, family, bounds = self._ascent, self._family, self._run.bounds
+        most = max(_FIRST_GAP, _GAP_PER_STEP * self._steps) * bounds.size(ascent.best)
+        gap = min(bounds.target - ascent.best, most)
         if family is None or not (proposal.settled or proposal.gain <= _STALL * gap):
             return False
         blocks = np.where(proposal.weights > _NO_MASS, ascent.bundle.blocks, -1)
@@ -160,7 +133,7 @@ class TermSearch:
 
     def _resume(self) -> bool:
         """Take up the multipliers of an earlier run's proof, as far as they fit these blocks."""
-        layout, ascent, proof = self._run.layout, self._ascent, self._run.standing.proof
+        layout, ascent, proof = self._run.layout, self._ascent, self._run.bounds.proof
         if proof is None or proof.first_stage is not None or proof.source == "lp":
             return False
         claims = sorted(proof.claims, key=lambda claim: claim.block)

@@ -10,9 +10,11 @@ from ..clock import Clock
 from ..errors import SolverError
 from ..methods import METHODS
 from ..model.inside import Inside
-from ..primal.standing import GAP_GUARD, Standing
+from ..run.bounds import GAP_GUARD
+from ..run.stores import Stores
 from ..structure.layout import Layout
 from ..workers.resources import Resources
+from . import whole
 from .search import Run
 from .terms import TermSearch
 
@@ -62,7 +64,7 @@ def choose_blocks(inside: Inside, resources: Resources, clock: Clock, plain: boo
     for candidate in candidates:
         if clock.stopped:
             return inside
-        trial = _try(candidate, resources, Clock(seconds, within=clock), plain)
+        trial = _try(candidate, resources, clock.within(seconds), plain)
         if best is None or trial.beats(best):
             best = trial
     assert best is not None
@@ -72,18 +74,20 @@ def choose_blocks(inside: Inside, resources: Resources, clock: Clock, plain: boo
 
 def _try(inside: Inside, resources: Resources, clock: Clock, plain: bool) -> _Trial:
     layout, program = Layout.of(inside, plain), inside.program
-    standing = Standing(program, layout, _SAME_BOUND, rounding=False)
+    stores = Stores.of(program, clock, _SAME_BOUND)
+    (bounds := stores.bounds).arrange(layout, rounding=False)
     # Blocks that a solver fails on lose the trial. If they run all the same, the run reports it.
     with (
         suppress(SolverError),
         resources.open(layout.parts, layout.problems, program.sign, clock) as (pool, solvers),
     ):
-        run = Run(layout, pool, solvers, METHODS["proximal"], standing, plain)
+        run = Run(layout, pool, solvers, METHODS["proximal"], stores, plain)
+        stores.lp = whole.relaxed(run)
         search = TermSearch(run, "classical")
         while not clock.stopped:
             step = search.step()
             if step.proof:
-                standing.offer(step.proof)
-            if step.converged or step.unbounded or standing.dual_bound == inf:
-                return _Trial(inside, standing.dual_bound, clock.elapsed)
-    return _Trial(inside, standing.dual_bound, inf)
+                bounds.offer(step.proof)
+            if step.converged or step.unbounded or bounds.dual_bound == inf:
+                return _Trial(inside, bounds.dual_bound, clock.elapsed)
+    return _Trial(inside, bounds.dual_bound, inf)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from concurrent.futures import Future
 from math import inf
 
 import numpy as np
@@ -48,7 +47,6 @@ class Feasibility:
 
     def __init__(self, run: Run) -> None:
         self._run = run
-        self._search: Future[Answer | None] | None = None
         self._steps, self._next_step, self._next_time = 0, _FIRST_STEP, 0.0
 
     def check(self, last_chance: bool) -> Proof | None:
@@ -56,31 +54,27 @@ class Feasibility:
         run, now = self._run, self._run.clock.elapsed
         self._steps += 1
         due = self._steps >= self._next_step and now >= self._next_time
-        due = due and not run.pool.crew.guests  # the whole-model solver is asking the same
-        if run.incumbent.x is None and self._search is None and (due or last_chance):
-            seconds = max(_LEAST_SECONDS, now * (_LAST_SHARE if last_chance else _SHARE))
-            self._search = _look_for_solution(run, seconds, urgent=last_chance)
-            self._next_step, self._next_time = 2 * self._steps, now + _PAUSE * seconds
-        if self._search is None:
+        # The whole-model solver is asking the same.
+        if run.solutions.x is not None or run.stores.partnered or not (due or last_chance):
             return None
-        # With one lane the next round would wait for it anyway.
-        needed = run.incumbent.x is None and (last_chance or run.pool.crew.size == 1)
-        if not (needed or self._search.done()):
-            return None
-        search, self._search = self._search, None
-        return _outcome(run, search.result())
+        seconds = max(_LEAST_SECONDS, now * (_LAST_SHARE if last_chance else _SHARE))
+        self._next_step, self._next_time = 2 * self._steps, now + _PAUSE * seconds
+        return _look_for_solution(run, seconds)
 
 
-def _look_for_solution(run: Run, seconds: float, urgent: bool) -> Future[Answer | None]:
+def relaxed(run: Run) -> Answer | None:
+    """The LP relaxation's answer, however long it takes. None says that the run had to stop."""
+    job = run.solvers.other("the LP relaxation", run.program.problem)
+    (answer,) = run.pool.run([Task(job, Request(run.program.cost, relax=True))])
+    return answer if answer and answer.status != "stopped" else None
+
+
+def _look_for_solution(run: Run, seconds: float) -> Proof | None:
+    """Offer a solution, or return the proof that there is none."""
     job = run.solvers.other("the whole model", run.program.problem)
-    request = Request(0 * run.program.cost, time_limit=seconds)
-    return run.pool.submit([Task(job, request)], urgent)[0]
-
-
-def _outcome(run: Run, answer: Answer | None) -> Proof | None:
-    """Offer the solution, or return the proof that there is none."""
+    (answer,) = run.pool.run([Task(job, Request(0 * run.program.cost, time_limit=seconds))])
     if answer is not None and answer.points:
-        run.incumbent.offer(answer.points[0])
+        run.solutions.offer(answer.points[0])
     return infeasible(run) if answer is not None and answer.bound == inf else None
 
 
@@ -99,6 +93,6 @@ def unbounded_or_infeasible(run: Run) -> Step:
     """With an unbounded LP relaxation, the model is unbounded if it has any solution at all."""
     seconds = max(_LEAST_PATIENCE, 3 * run.clock.elapsed)
     proof = None
-    if run.incumbent.x is None:
-        proof = _outcome(run, _look_for_solution(run, seconds, urgent=True).result())
-    return Step(proof, unbounded=run.incumbent.x is not None)
+    if run.solutions.x is None:
+        proof = _look_for_solution(run, seconds)
+    return Step(proof, unbounded=run.solutions.x is not None)

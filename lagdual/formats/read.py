@@ -11,7 +11,7 @@ from ..model.inside import Inside
 from ..model.model import Model, inside_of, model_of
 from ..model.part import parts_from_rows
 from ..model.program import Program
-from ..structure.find import with_found_blocks
+from ..structure.find import to_be_found
 from . import smps
 from .dec import read_dec
 from .lp import read_lp
@@ -35,7 +35,7 @@ def read(path: PathLike, dec: PathLike | None = None) -> Model:
     else:
         program = _read_program(path)
     if dec is None:
-        return model_of(with_found_blocks(program))
+        return to_be_found(program)
     parts = parts_from_rows(program, read_dec(Path(dec), program))
     return model_of(Inside(program, parts, f"from {Path(dec).name}"))
 

@@ -14,7 +14,9 @@ import highspy
 import numpy as np
 
 from lagdual_backends.apart import on_own_thread
+from lagdual_backends.clock import wall_limit
 from lagdual_backends.problem import Array
+from lagdual_backends.work import spend_on_lp
 
 _PRIMAL, _DUAL = 4, 1
 """HiGHS's simplex strategies."""
@@ -122,12 +124,13 @@ class RestrictedMaster:
         # on some degenerate masters the primal method stalls, and is then rested for a while.
         primal = not self._bounds_changed and self._rest <= 0
         self._bounds_changed, self._rest = False, self._rest - 1
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
+        highs.setOptionValue("time_limit", highs.getRunTime() + wall_limit(seconds))
         for strategy in (_PRIMAL, _DUAL, _DUAL)[not primal :]:
             pivots = self._primal_pivots if strategy == _PRIMAL else highspy.kHighsIInf
             highs.setOptionValue("simplex_strategy", strategy)
             highs.setOptionValue("simplex_iteration_limit", pivots)
             self._run()
+            spend_on_lp(highs)
             status = highs.getModelStatus().name
             if status == "kOptimal":
                 return self._optimum()

@@ -37,6 +37,9 @@ class Inside:
         names = self.program.column_names[: self.program.own_width]
         return {name: j for j, name in enumerate(names) if not is_helper(name)}
 
+    def named(self, x: Array) -> dict[str, float]:
+        return dict(zip(self.variables, x[list(self.variables.values())].tolist(), strict=True))
+
     def write_back(self, x: Array, status: str) -> None:
         """Put a solution where the users of the model's library look for it."""
         if not self.sources:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from typing import Any
@@ -15,6 +15,7 @@ from ..libraries.source import INFINITY
 from .assemble import Columns, Sharing, assemble
 from .block import Block, BlockSolver, Link
 from .inside import Inside
+from .program import Program
 from .stated import block_of
 
 
@@ -27,6 +28,9 @@ class Model:
     other name that occurs in several blocks becomes ``"block.name"`` in each. ``sense`` defaults
     to that of the libraries' models, or else to ``"min"``.
     """
+
+    _finder: Callable[[Inside], Inside] | None = None
+    """Finds the blocks when they are first needed, which for a run is within its time limit."""
 
     def __init__(
         self,
@@ -60,7 +64,7 @@ class Model:
     @property
     def blocks(self) -> list[str]:
         """The blocks' names."""
-        return [part.name for part in self._inside.parts]
+        return [part.name for part in inside_of(self).parts]
 
     @property
     def variables(self) -> list[str]:
@@ -88,7 +92,7 @@ class Model:
         program = self._inside.program
         return (
             f"<Model: {self.sense}, {len(self.variables)} variables, {program.own_height} rows, "
-            f"{len(self._inside.parts)} blocks>"
+            f"{len(self.blocks)} blocks>"
         )
 
 
@@ -125,14 +129,25 @@ def probability_fault(probabilities: Sequence[float]) -> str | None:
     return f"the probabilities add up to {total:g}, not 1" if abs(total - 1) > 0.0101 else None
 
 
-def model_of(inside: Inside) -> Model:
+def model_of(inside: Inside, finder: Callable[[Inside], Inside] | None = None) -> Model:
     model = Model.__new__(Model)
-    model._inside = inside
+    model._inside, model._finder = inside, finder
     return model
 
 
 def inside_of(model: Model) -> Inside:
+    if finder := model._finder:
+        model._inside, model._finder = finder(model._inside), None
     return model._inside
+
+
+def whole_of(model: Model) -> Inside:
+    """As ``inside_of``, but it has no parts if they are yet to be found."""
+    return model._inside
+
+
+def program_in(model: Model) -> Program:
+    return model._inside.program
 
 
 def _as_block(block: Any) -> Block:

@@ -11,6 +11,7 @@ from math import inf, isfinite
 import numpy as np
 from scipy.sparse import csr_array
 
+from lagdual_backends.clock import checkpoint
 from lagdual_backends.problem import FEASIBILITY, Array, Problem
 
 from ..errors import InputError, SolverError
@@ -151,6 +152,7 @@ class Program:
 
     def extract(self, rows: Array, columns: Array) -> Problem:
         """Some rows, over sorted ``columns`` that include all of theirs."""
+        checkpoint()
         whole = self.problem
         part = whole.matrix[rows]
         local = np.searchsorted(columns, part.indices).astype(np.int32)

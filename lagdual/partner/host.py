@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-import ctypes
-import os
-import signal
-import sys
 import threading
+from concurrent.futures import Future
 from math import inf
-from time import monotonic
 from typing import NamedTuple
 
+from lagdual_backends.clock import counting, now
 from lagdual_backends.problem import Array
 from lagdual_backends.whole import WholeSolve
 
-_SET_PARENT_DEATH_SIGNAL = 1
+from ..workers.lanes import ThreadLane
+
+_RUN_ON = 0.1
+"""Seconds past a turn for which the solver works on, as the next turn mostly follows at once."""
+
 _hosts: dict[str, _Host] = {}
 
 
@@ -23,46 +24,58 @@ class News(NamedTuple):
     x: Array | None
     """A solution that has not been reported before."""
     finished: bool
-    error: str | None
+    work: float
 
 
 class _Host:
-    """The solver runs only for as long as it has been given leave to."""
+    """The solver waits in its callback once its turn is over."""
 
     def __init__(self, solve: WholeSolve) -> None:
         self._changed = threading.Condition()
-        self._bound, self._finished, self._stopping = -inf, False, False
+        self._bound, self._until, self._work = -inf, 0.0, 0.0
         self._found: Array | None = None
         self._suggested: Array | None = None
-        self._error: str | None = None
-        self._leave_until = 0.0
-        self._thread = threading.Thread(target=self._solve, args=(solve,), daemon=True)
-        self._thread.start()
+        self._paused = self._stopping = False
+        self._whole, self._lane = solve, ThreadLane(counting())
+        self._solve: Future[None] | None = None
 
-    def exchange(self, x: Array | None, seconds: float, leave: float) -> News:
+    def exchange(self, x: Array | None, seconds: float) -> News:
         with self._changed:
-            self._suggested = self._suggested if x is None else x
-            self._leave_until = monotonic() + leave
+            self._suggested, work = self._suggested if x is None else x, self._work
+            self._until = work + seconds if counting() else now() + seconds + _RUN_ON
+            self._paused = False
+            if self._solve is None:
+                self._solve = self._lane.submit(self._run)
+                self._solve.add_done_callback(self._notify)
+            solve = self._solve
             self._changed.notify_all()
-            self._changed.wait_for(lambda: self._finished, seconds)
+            if counting():
+                self._changed.wait_for(lambda: solve.done() or self._paused or self._stopping)
+            else:
+                self._changed.wait_for(lambda: solve.done() or self._found is not None, seconds)
+            if (finished := solve.done()) and self._found is None:
+                solve.result()
+            finished = finished and solve.exception() is None  # an error waits for the next call
             found, self._found = self._found, None
-            return News(self._bound, found, self._finished, self._error)
+            return News(self._bound, found, finished, self._work - work)
 
     def stop(self) -> None:
-        with self._changed:
-            self._stopping = True
-            self._changed.notify_all()
-        self._thread.join()
+        self._stopping = True
+        self._notify()
+        self._lane.close()
 
     def found(self, x: Array) -> None:
         with self._changed:
             self._found = x
+            self._changed.notify_all()
 
     def proved(self, bound: float) -> bool:
         self._bound = max(self._bound, bound)
-        if monotonic() > self._leave_until:
+        if now() > self._until:
             with self._changed:
-                self._changed.wait_for(lambda: self._stopping or monotonic() < self._leave_until)
+                self._work, self._paused = now(), True
+                self._changed.notify_all()
+                self._changed.wait_for(lambda: self._stopping or not self._paused)
         return not self._stopping
 
     def suggestion(self) -> Array | None:
@@ -70,31 +83,25 @@ class _Host:
             x, self._suggested = self._suggested, None
         return x
 
-    def _solve(self, solve: WholeSolve) -> None:
-        try:
-            self._bound = max(solve.run(self), self._bound)
-        except Exception as error:  # each solver has its own kinds; the run goes on without it
-            self._error = f"{type(error).__name__}: {error}"
+    def _run(self) -> None:
+        self._bound = max(self._whole.run(self), self._bound)
+        self._work = now()
+
+    def _notify(self, *_: object) -> None:
         with self._changed:
-            self._finished = True
             self._changed.notify_all()
 
 
-def begin(token: str, solve: WholeSolve, own_process: bool) -> int | None:
-    """Start the solver. Returns this process's id if it is safe to suspend."""
+def begin(token: str, solve: WholeSolve) -> None:
     _hosts[token] = _Host(solve)
-    # A suspended process cannot notice that its parent has gone, so the kernel must end it.
-    if own_process and sys.platform == "linux":
-        tied = ctypes.CDLL(None).prctl(_SET_PARENT_DEATH_SIGNAL, int(signal.SIGKILL)) == 0
-        return os.getpid() if tied else None
-    return None
 
 
-def exchange(token: str, x: Array | None, seconds: float, leave: float) -> News:
-    """Pass on ``x``, let the solver run for ``leave`` seconds, and report after ``seconds``."""
-    return _hosts[token].exchange(x, seconds, leave)
+def exchange(token: str, x: Array | None, seconds: float) -> News:
+    """Pass on ``x``, and let the solver run for ``seconds`` or until it has a solution."""
+    return _hosts[token].exchange(x, seconds)
 
 
 def end(token: str) -> None:
+    """For a solver in the run's own process. One in another ends with that."""
     if host := _hosts.pop(token, None):
         host.stop()

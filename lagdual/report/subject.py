@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from lagdual_backends.problem import Array
 
+from ..run.account import Entry
 from ..structure.layout import Layout
 from ..summary import Iteration
 
@@ -20,3 +21,5 @@ class Subject(NamedTuple):
     history: Sequence[Iteration]
     layout: Layout
     block_seconds: Array
+    account: Sequence[Entry]
+    verdict: str

@@ -15,11 +15,11 @@ from ..errors import InputError
 from ..libraries import source_of
 from ..libraries.source import Labels, Source, name_of
 from ..model.inside import Inside
-from ..model.model import Model, inside_of, model_of
+from ..model.model import Model, model_of, whole_of
 from ..model.part import holder_counts, parts_from_rows
 from ..model.program import Program
 from ..model.stated import program_of
-from .find import with_found_blocks
+from .find import to_be_found
 
 # Pyomo's Blocks may only group rows by topic, and Gurobi's partitions serve a heuristic. Unless the
 # user names them, they are taken only if they divide the work.
@@ -45,22 +45,21 @@ def decompose(problem: Any, blocks: Any = None) -> Model:
     Otherwise the blocks are found from the matrix.
     """
     if not isinstance(problem, Model):
-        return model_of(divided(source_of(problem), blocks))
+        return _divided(source_of(problem), blocks)
     if blocks is None:
         return problem
-    whole = inside_of(problem)
+    whole = whole_of(problem)
     return model_of(replace(_as_assigned(whole.program, blocks, None), sources=whole.sources))
 
 
-def divided(source: Source, blocks: Any) -> Inside:
+def _divided(source: Source, blocks: Any) -> Model:
     program = program_of(source.statement)
-    if blocks is not None:
-        inside = _as_assigned(program, blocks, source)
-    else:
-        inside = _as_suggested(program, source) or with_found_blocks(program)
     sources = [(source, np.arange(program.own_width))]
-    alternatives = [replace(other, sources=sources) for other in inside.alternatives]
-    return replace(inside, sources=sources, alternatives=alternatives)
+    if blocks is not None:
+        return model_of(replace(_as_assigned(program, blocks, source), sources=sources))
+    if inside := _as_suggested(program, source):
+        return model_of(replace(inside, sources=sources))
+    return to_be_found(program, sources)
 
 
 def _as_assigned(program: Program, blocks: Any, source: Source | None) -> Inside:

@@ -9,7 +9,9 @@ import numpy as np
 
 from lagdual_backends.problem import Array, Problem
 
+from ..libraries.source import Source
 from ..model.inside import Inside
+from ..model.model import Model, model_of
 from ..model.part import Part, parts_from_rows
 from ..model.program import Program
 from .elimination import decompose_tree
@@ -20,6 +22,17 @@ from .score import is_useful
 
 _TINY = 1000
 """A model of fewer non-zeros is solved sooner than rival blocks are tried."""
+
+
+def to_be_found(program: Program, sources: Sequence[tuple[Source, Array]] = ()) -> Model:
+    """A model that finds its blocks when they are first needed."""
+    return model_of(Inside(program, (), sources=sources), _found)
+
+
+def _found(whole: Inside) -> Inside:
+    inside = with_found_blocks(whole.program)
+    rivals = [replace(other, sources=whole.sources) for other in inside.alternatives]
+    return replace(inside, sources=whole.sources, alternatives=rivals)
 
 
 def with_found_blocks(program: Program) -> Inside:

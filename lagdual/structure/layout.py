@@ -61,6 +61,13 @@ class Layout:
             return layout if plain else layout._sharing_rows()
         return layout
 
+    @classmethod
+    def whole(cls, program: Program, plain: bool = False) -> Layout:
+        """The model as one block, which has no name."""
+        p = program.problem
+        part = Part("", np.arange(p.height), np.arange(p.width), program.cost)
+        return cls.of(Inside(program, [part]), plain)
+
     def _sharing_rows(self) -> Layout:
         return replace(self, parts=share_rows(self.program, self.parts))
 

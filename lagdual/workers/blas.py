@@ -13,6 +13,8 @@ from functools import cache
 import scipy.linalg  # noqa: F401  (it has a BLAS of its own, which must be loaded to be found)
 from threadpoolctl import ThreadpoolController
 
+from .lanes import ThreadLane
+
 _lock = threading.Lock()
 _limit = ExitStack()
 _runs = 0
@@ -29,7 +31,11 @@ def one_thread() -> Iterator[None]:
     global _runs
     with _lock:
         if not _runs:
-            _limit.enter_context(_libraries().limit(limits=1, user_api="blas"))
+            # Only the thread that set a limit may lift it, so one of our own does both.
+            keeper = ThreadLane()
+            _limit.callback(keeper.close)
+            limit = keeper.submit(lambda: _libraries().limit(limits=1, user_api="blas")).result()
+            _limit.callback(lambda: keeper.submit(limit.restore_original_limits).result())
         _runs += 1
     try:
         yield

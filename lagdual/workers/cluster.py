@@ -54,7 +54,7 @@ class Cluster:
         self.client = client
         self._used: set[tuple[str, int]] = set()
 
-    def new_lanes(self, most: int | None) -> list[Lane]:
+    def new_lanes(self, most: int | None, counting: bool) -> list[Lane]:
         """Lanes on worker threads that this run has not used yet."""
         try:
             threads = self.client.nthreads()
@@ -63,14 +63,14 @@ class Cluster:
         places = sorted((k, address) for address, count in threads.items() for k in range(count))
         fresh = [(address, k) for k, address in places if (address, k) not in self._used][:most]
         self._used.update(fresh)
-        return [DaskLane(self, address) for address, _ in fresh]
+        return [DaskLane(self, address, counting) for address, _ in fresh]
 
 
 class DaskLane(Lane):
     latency = 0.01
 
-    def __init__(self, cluster: Cluster, address: str) -> None:
-        super().__init__()
+    def __init__(self, cluster: Cluster, address: str, counting: bool) -> None:
+        super().__init__(counting)
         self._cluster = cluster
         self._address = address
         self._running: set[Any] = set()  # Dask cancels a task whose future is dropped
@@ -102,6 +102,7 @@ class DaskLane(Lane):
                 _call_at,
                 self._address,
                 self.token,
+                self.counting,
                 call,
                 key=f"lagdual-{uuid4().hex}",
                 workers=[self._address],
@@ -113,7 +114,7 @@ class DaskLane(Lane):
             result.set_exception(error)
 
     def successor(self) -> Lane | None:
-        return next(iter(self._cluster.new_lanes(1)), None)
+        return next(iter(self._cluster.new_lanes(1, self.counting)), None)
 
     def close(self) -> None:
         from distributed import fire_and_forget
@@ -127,7 +128,7 @@ class DaskLane(Lane):
             fire_and_forget(call)
 
 
-def _call_at(address: str, token: str, call: bytes) -> Any:
+def _call_at(address: str, token: str, counting: bool, call: bytes) -> Any:
     """The call's result, or None if this is not the worker that it was meant for."""
     from distributed import get_worker
 
@@ -137,7 +138,7 @@ def _call_at(address: str, token: str, call: bytes) -> Any:
     # Dask picks any of its threads, but a loaded solver must stay with one.
     with _lock:
         if token not in _threads:
-            _threads[token] = ThreadLane()
+            _threads[token] = ThreadLane(counting)
         thread = _threads[token]
     return thread.submit(function, *arguments).result()
 

@@ -8,25 +8,23 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from math import inf
 from statistics import median
-from time import monotonic
 
 import numpy as np
 
 from lagdual_backends.compiled import kernels
 
-from ..clock import Clock
+from ..clock import Clock, wall
 from ..errors import SolverError
 from .crew import Crew
 from .failure import failure
 from .lanes import IN_PROCESS_LIMIT, Lane
+from .leases import Leases
 from .orders import Call, Flight, Job, Order, Task, kind
-from .queues import Queues
+from .queues import FixedQueues, Queues
 from .serve import Item, Reply, serve, serve_call
 
 log = logging.getLogger("lagdual")
 
-_DEADLINE_GRACE = 0.4
-"""Seconds past the deadline for which answers are still awaited."""
 _NEARLY = 0.9
 """A solver that stops after this share of a time limit was stopped by it."""
 _TRIES = 3
@@ -54,7 +52,8 @@ class Dispatcher:
         self.afterwards: list[Callable[[], object]] = []
         """Whatever may block, or call back into the pool."""
         self._limits = [self._first_limit] * len(blocks)
-        self._queues = Queues(len(blocks))
+        self._queues = (FixedQueues if clock.counting else Queues)(len(blocks))
+        self.leases = Leases()
         self._flights: dict[Lane, list[Flight]] = defaultdict(list)
         """Of each lane's, only the first is running."""
         self._too_slow: list[Order] = []
@@ -81,18 +80,21 @@ class Dispatcher:
         if clock.stopped or closed:
             self._finish(queues.drain() + self._too_slow)
             self._too_slow = []
-            if clock.interrupted or closed or clock.remaining < -_DEADLINE_GRACE:
+            if closed or clock.abandoned:
                 self._finish([o for own in flights.values() for f in own for o in f.orders])
                 flights.clear()
             return
-        lanes = self.crew.in_use
+        lanes, leases = self.crew.lanes, self.leases
+        self.afterwards += leases.end(len(self.busy_lanes))
         # Lanes with work of their own go first, so that nothing is taken from an idle one.
-        for lane in sorted(lanes, key=lambda lane: not queues.has_own(lane)):
-            while not flights[lane] and queues and (batch := queues.take(lane, lanes, flights)):
+        for lane in sorted(lanes, key=lambda lane: -queues.own(lane)):
+            while not flights[lane] and queues and len(self.busy_lanes) < leases.lanes:
+                if not (batch := queues.take(lane, lanes, flights)):
+                    break
                 self._send(lane, batch)
-        for lane in lanes:
+        for lane in () if leases.due else lanes:
             if len(flights[lane]) == 1:
-                self._send(lane, queues.take_ahead(lane, len(lanes), flights[lane][0]))
+                self._send(lane, queues.take_ahead(lane, len(lanes)))
 
     def _send(self, lane: Lane, batch: list[Order]) -> None:
         self._finish([order for order in batch if order.future.cancelled()])
@@ -108,6 +110,7 @@ class Dispatcher:
         else:
             items = [self._item(order, lane) for order in batch]
             seconds = max(item.time_limit for item in items) + (len(items) > 1)
+            seconds = inf if self.clock.counting else seconds  # its batches are whole rounds
             seconds = min(seconds, self.clock.remaining, IN_PROCESS_LIMIT if on_trial else inf)
             dropped, lane.dropped = lane.dropped, []
             future = lane.submit(serve, lane.token, items, dropped, seconds)
@@ -133,7 +136,7 @@ class Dispatcher:
         overtime = sum(reply.seconds for reply in replies) >= _NEARLY * flight.seconds
         own.remove(flight)
         for waiting in own:
-            waiting.began = monotonic()
+            waiting.began = wall()
         for order, reply in zip(flight.orders, replies, strict=True):
             if reply.error or reply.unloaded:
                 self._send_again(order, flight.lane, reply.error)
@@ -144,7 +147,7 @@ class Dispatcher:
         lane.loaded.discard(order.block)
         if isinstance(order.work, Call):
             lane.residents.discard(id(order.work.resident))
-        self._queues.put_back([order])
+        self._queues.put_back([order], lane)
         if error:
             self._blame(order, error)
 
@@ -171,13 +174,13 @@ class Dispatcher:
                 return self._too_slow.append(order)
             elif overtime and len(flight.orders) > 1:  # the others in its batch used up its time
                 order.alone = True
-                return self._queues.put_back([order])
+                return self._queues.put_back([order], flight.lane)
         return self._finish([order])
 
     def grow(self) -> None:
         """Start the workers once they are worth it, and move to them once they are ready."""
         if self.crew.provisional and not self.clock.stopped:
-            now = monotonic()
+            now = wall()
             running = sum(now - own[0].began for own in self._flights.values() if own)
             busy = inf if self._too_slow else self.busy + running + self._backlog()
             self.crew.note(busy, compiled=self._compiled or kernels.fresh())
@@ -199,10 +202,10 @@ class Dispatcher:
             self._check(flight)
 
     def _check(self, flight: Flight) -> None:
-        silent = monotonic() - flight.began
+        silent = wall() - flight.began
         if flight.future.done() and (error := flight.future.exception()):
             self._lose(flight, f"its worker died ({type(error).__name__})")
-        elif silent > 2 * flight.seconds + self._hang_grace:
+        elif not self.clock.counting and silent > 2 * flight.seconds + self._hang_grace:
             self._lose(flight, f"its worker hung for {silent:.0f} s")
 
     def _lose(self, flight: Flight, cause: str) -> None:

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
-from time import monotonic
 from typing import Any, NamedTuple, Protocol
 
 from lagdual_backends import Backend, Problem, Request
 
+from ..clock import wall
 from .lanes import Lane
 
 
@@ -44,12 +44,10 @@ class Call(NamedTuple):
 @dataclass(eq=False, slots=True)
 class Order:
     work: Task | Call
-    urgent: bool
     block: int | None = None
     guess: float = 0.0
     """Seconds that such work last took, or 0 if that is not known."""
     future: Future[Any] = field(default_factory=Future)
-    placed: float = field(default_factory=monotonic)
     result: Any = None
     """The best so far, which stands if the run stops before there is a better one."""
     alone: bool = False
@@ -76,7 +74,7 @@ class Flight:
     """How long it may take."""
     on_trial: bool
     """It has only a moment in this process, and is done again by a worker if that is too little."""
-    began: float = field(default_factory=monotonic)
+    began: float = field(default_factory=wall)
 
 
 def kind(block: int | None, request: Request) -> tuple[int | None, bool, bool]:

@@ -1,4 +1,4 @@
-"""The run's workers, as its parts see them.
+"""The workers that hold a run's blocks, as its parts see them.
 
 Any thread may place orders. Whoever frees a lane, or brings work, sends the next batch, so no
 answer waits for a third thread. A watchdog sees to deadlines and to lost workers.
@@ -8,12 +8,9 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import contextmanager
-from math import inf
 from typing import Any
-
-import numpy as np
 
 from lagdual_backends import Answer, lifetime
 
@@ -25,16 +22,14 @@ from .orders import Call, Flight, Job, Order, Resident, Task, kind
 
 __all__ = ["Job", "Pool", "Resident", "Task"]
 
-FIRST_LIMIT = 10.0
+FIRST_LIMIT = 2.5
 """Seconds for a block's solve, until one needs more. Without a limit no hang could be told."""
-HANG_GRACE = 10.0
+HANG_GRACE = 20.0
 """A worker has hung once it is silent for twice its time limit and this long."""
 _TICK = 0.05
 
 
 class Pool:
-    """Orders from the thread that made the pool are *urgent*, and go before all others."""
-
     def __init__(self, blocks: Sequence[Job], crew: Crew, clock: Clock) -> None:
         self.blocks = blocks
         self.crew = crew
@@ -44,47 +39,51 @@ class Pool:
         """Time spent on each block."""
         self.notes = crew.notes
         self._residents: dict[int, Resident] = {}  # held, so that no other object gets their id
-        self._owner = threading.get_ident()
         self._lock = threading.Lock()
         self._closed = threading.Event()
         self._watchdog = threading.Thread(target=self._watch, name="lagdual-pool", daemon=True)
         self._watchdog.start()
 
-    def run(self, tasks: Sequence[Task], urgent: bool | None = None) -> list[Answer | None]:
+    def run(self, tasks: Sequence[Task]) -> list[Answer | None]:
         """Answer every task. None stands where the run had to stop first."""
-        return [future.result() for future in self.submit(tasks, urgent)]
+        return [future.result() for future in self.submit(tasks)]
 
-    def submit(
-        self, tasks: Sequence[Task], urgent: bool | None = None
-    ) -> list[Future[Answer | None]]:
-        """As ``run``, without waiting. A task that is cancelled in time is not solved."""
-        orders, urgent = [], self._urgency(urgent)
+    def submit(self, tasks: Sequence[Task]) -> list[Future[Answer | None]]:
+        """As ``run``, without waiting, unless work is counted. A task can be cancelled."""
+        orders, before = [], self.busy
         for task in tasks:
             block = None if isinstance(task.target, Job) else task.target
             guess = self._dispatcher.durations.get(kind(block, task.request), 0.0)
-            orders.append(Order(task, urgent, block, guess, alone=block is None and not urgent))
-        return self._place(orders)
+            orders.append(Order(task, block, guess))
+        futures = self._place(orders)
+        if self.clock.counting:
+            wait(futures)
+            self.clock.spend(self.busy - before)
+        return futures
 
-    def call(
-        self, resident: Resident, argument: Any, seconds: float, urgent: bool | None = None
-    ) -> Future[Any]:
+    def call(self, resident: Resident, argument: Any, seconds: float) -> Future[Any]:
         """``resident.start()(argument)`` on any lane, or None if the run stops first.
 
         Each lane starts a resident once. The function must itself return within ``seconds``.
         """
         self._residents[id(resident)] = resident
-        call = Call(resident, argument, seconds)
-        return self._place([Order(call, self._urgency(urgent), alone=True)])[0]
+        return self._place([Order(Call(resident, argument, seconds), alone=True)])[0]
 
-    def throttle(self, lanes: int | None) -> None:
-        """Use at most this many lanes from now on, or all with None. They keep their blocks."""
-        with self._turn():
-            self.crew.most = None if lanes is None else max(lanes, 1)
+    def lease(self, seconds: float) -> Future[None]:
+        """Let one more lane work at a time, for about this long. The future ends with the lease.
 
-    def expect_slow_work(self) -> None:
-        """Start the worker processes now, rather than once a solve has proved too slow."""
+        From the first lease until ``unlimit``, no lane works without one.
+        """
         with self._turn():
-            self.crew.note(inf)
+            return self._dispatcher.leases.add(seconds)
+
+    def end_leases(self) -> None:
+        with self._turn():
+            self._dispatcher.afterwards += self._dispatcher.leases.end(0, early=True)
+
+    def unlimit(self) -> None:
+        with self._turn():
+            self._dispatcher.leases.required = False
 
     def close(self) -> None:
         self._closed.set()
@@ -95,14 +94,6 @@ class Pool:
         lifetime.release()
 
     @property
-    def typical_seconds(self) -> float:
-        """How long a block's MIP has lately taken."""
-        known = [
-            self._dispatcher.durations.get((i, False, False), 0.0) for i in range(len(self.blocks))
-        ]
-        return float(np.mean(known))
-
-    @property
     def busy(self) -> float:
         """Seconds of work that all lanes have done."""
         return self._dispatcher.busy
@@ -111,9 +102,6 @@ class Pool:
     def solved_by(self) -> dict[int, str | None]:
         """The ``Answer.solver`` of each block's latest answer that was no LP relaxation."""
         return self._dispatcher.solved_by.copy()
-
-    def _urgency(self, urgent: bool | None) -> bool:
-        return threading.get_ident() == self._owner if urgent is None else urgent
 
     def _place(self, orders: list[Order]) -> list[Future[Any]]:
         with self._turn():

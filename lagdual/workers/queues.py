@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping, Sequence
-from time import monotonic
 
+from ..clock import wall
 from .lanes import Lane, ThreadLane
 from .orders import Flight, Order
 
@@ -17,11 +17,8 @@ _LEAST_TRIPS = 3
 """A batch holds work of at least this many round trips, if there is that much."""
 _MOST_BLOCKS_TO_COPY = 200
 """With more blocks than this, memory matters more than the time to load one again."""
-_RESERVED_SECONDS = 0.5
-"""For this long after an urgent order, the first lane takes no side work that may be long."""
-_SHORT_SECONDS, _FIRST_GUESS = 0.01, 0.02
-_STARVED_SECONDS = 1.0
-"""Side work that has waited this long gets one lane, whatever else is waiting."""
+_FIRST_GUESS = 0.02
+"""Seconds, for work of a kind that has not been timed."""
 
 Flights = Mapping[Lane, Sequence[Flight]]
 
@@ -29,11 +26,10 @@ Flights = Mapping[Lane, Sequence[Flight]]
 class Queues:
     def __init__(self, blocks: int) -> None:
         self._keep_copies = blocks <= _MOST_BLOCKS_TO_COPY
-        self._waiting: dict[tuple[bool, Lane | None], deque[Order]] = defaultdict(deque)
-        """By urgency and by home. Orders under None suit any lane."""
+        self._waiting: dict[Lane | None, deque[Order]] = defaultdict(deque)
+        """By home. Orders under None suit any lane."""
         self._homes: dict[int, Lane] = {}
         self._copies: dict[int, Lane] = {}
-        self._last_urgent = -_RESERVED_SECONDS
         self._latest: dict[bool, float] = {}
         """Seconds that the latest LP took, and the latest MIP: the guess for one that has none."""
 
@@ -47,11 +43,11 @@ class Queues:
             home = None if block is None else self._homes.get(block)
             if block is not None and lanes and home not in lanes:
                 home = self._homes[block] = lanes[block % len(lanes)]
-            self._waiting[order.urgent, home].append(order)
+            self._waiting[home].append(order)
 
-    def put_back(self, orders: Iterable[Order]) -> None:
-        for order in orders:
-            self._waiting[order.urgent, None].appendleft(order)
+    def put_back(self, orders: Iterable[Order], lane: Lane | None = None) -> None:
+        """Queue orders again that ``lane`` was sent."""
+        self._waiting[None].extendleft(orders)
 
     def drain(self) -> list[Order]:
         orders = [order for queue in self._waiting.values() for order in queue]
@@ -70,44 +66,29 @@ class Queues:
             before.dropped.append(block)
 
     def take(self, lane: Lane, lanes: Sequence[Lane], flights: Flights) -> list[Order]:
-        """The next batch for an idle ``lane``, which is one of the ``lanes`` in use."""
-        now = monotonic()
-        if any(f.orders[0].urgent for own in flights.values() for f in own):
-            self._last_urgent = now
-        reserved = (
-            len(lanes) > 1 and lane is lanes[0] and now - self._last_urgent < _RESERVED_SECONDS
-        )
-        starved = not reserved and self._starved(now, flights)
-        for urgent in (False, True) if starved else (True, False):
-            for home in self._sources(urgent, lane):
-                queue = self._waiting[urgent, home]
-                short = 0 < queue[0].guess < _SHORT_SECONDS and queue[0].block is not None
-                if reserved and not urgent and not short:
-                    continue
-                if home in (lane, None) or home not in lanes:
-                    batch = self._batch(queue, lane, len(lanes), shared=home is not lane)
-                elif self._needs_help(queue, home, lane, flights, now):
-                    queue.reverse()  # from the far end, where the shortest are
-                    batch = self._batch(queue, lane, len(lanes), shared=False)
-                    queue.reverse()
-                else:
-                    continue
-                if urgent:
-                    self._last_urgent = now
+        """The next batch for an idle ``lane``: its own orders, or anyone's, or another's."""
+        sizes = {home: len(queue) for home, queue in self._waiting.items() if queue}
+        for home in sorted(sizes, key=lambda h: (h is not lane, h is not None, -sizes[h])):
+            queue = self._waiting[home]
+            if home in (lane, None) or home not in lanes:
+                return self._batch(queue, lane, len(lanes), shared=home is not lane)
+            if self._needs_help(queue, flights.get(home) if home else None, lane):
+                queue.reverse()  # from the far end, where the shortest are
+                batch = self._batch(queue, lane, len(lanes), shared=False)
+                queue.reverse()
                 return batch
         return []
 
-    def take_ahead(self, lane: Lane, lanes: int, running: Flight) -> list[Order]:
+    def take_ahead(self, lane: Lane, lanes: int) -> list[Order]:
         """While there is plenty to do, a second batch waits at the worker to hide the trip."""
-        queue, first = self._waiting[True, lane], running.orders[0]
-        if isinstance(lane, ThreadLane) or first.block is None or not first.urgent:
-            return []
-        if len(queue) < 2 or self._guess(queue[0]) >= _BATCH_SECONDS:
+        queue = self._waiting[lane]
+        if type(lane) is ThreadLane or len(queue) < 2 or self._guess(queue[0]) >= _BATCH_SECONDS:
             return []
         return self._batch(queue, lane, lanes, shared=False)
 
-    def has_own(self, lane: Lane) -> bool:
-        return bool(self._waiting[True, lane])
+    def own(self, lane: Lane) -> int:
+        """How many orders wait for this lane."""
+        return len(self._waiting[lane])
 
     def note(self, order: Order, seconds: float) -> None:
         self._latest[order.is_lp] = seconds
@@ -115,24 +96,12 @@ class Queues:
     def _guess(self, order: Order) -> float:
         return order.guess or self._latest.get(order.is_lp, _FIRST_GUESS)
 
-    def _sources(self, urgent: bool, lane: Lane) -> list[Lane | None]:
-        """The homes that have orders waiting: this lane, then none, then the fullest."""
-        sizes = {home: len(q) for (u, home), q in self._waiting.items() if q and u == urgent}
-        return sorted(sizes, key=lambda home: (home is not lane, home is not None, -sizes[home]))
-
-    def _starved(self, now: float, flights: Flights) -> bool:
-        side = [queue[0] for (urgent, _), queue in self._waiting.items() if queue and not urgent]
-        return any(now - order.placed > _STARVED_SECONDS for order in side) and all(
-            flight.orders[0].urgent for own in flights.values() for flight in own
-        )
-
     def _needs_help(
-        self, queue: deque[Order], home: Lane | None, helper: Lane, flights: Flights, now: float
+        self, queue: deque[Order], running: Sequence[Flight] | None, helper: Lane
     ) -> bool:
-        running = flights.get(home) if home else None
         if not running or queue[-1].block in helper.loaded:
             return True
-        ahead = now - running[0].began + len(queue) * self._guess(queue[0])
+        ahead = wall() - running[0].began + len(queue) * self._guess(queue[0])
         return ahead > _MOVE_TRIPS * helper.latency
 
     def _batch(self, queue: deque[Order], lane: Lane, lanes: int, shared: bool) -> list[Order]:
@@ -152,3 +121,30 @@ class Queues:
             batch.append(queue.popleft())
             spent += self._guess(batch[-1])
         return batch
+
+
+class FixedQueues(Queues):
+    """For runs that repeat: what a lane does, and in which order, never depends on timing."""
+
+    _dealt = 0
+
+    def add(self, orders: Iterable[Order], lanes: Sequence[Lane]) -> None:
+        for order in orders:
+            self._dealt += order.block is None
+            number = self._dealt if order.block is None else order.block
+            self._waiting[lanes[number % len(lanes)] if lanes else None].append(order)
+
+    def put_back(self, orders: Iterable[Order], lane: Lane | None = None) -> None:
+        self._waiting[lane].extend(orders)
+
+    def place(self, block: int, lane: Lane) -> None:
+        lane.loaded.add(block)
+
+    def take(self, lane: Lane, lanes: Sequence[Lane], flights: Flights) -> list[Order]:
+        strays = (queue for home, queue in self._waiting.items() if queue and home not in lanes)
+        queue = self._waiting[lane] or next(strays, deque())
+        count = 1 if any(order.alone for order in queue) else len(queue)
+        return [queue.popleft() for _ in range(count)]
+
+    def take_ahead(self, lane: Lane, lanes: int) -> list[Order]:
+        return []

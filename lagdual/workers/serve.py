@@ -4,13 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from math import inf
-from time import monotonic
 from typing import Any, NamedTuple
 
 from lagdual_backends import Answer, Backend, BackendError, Problem, Request, Session, lifetime
+from lagdual_backends.clock import now, spend
+from lagdual_backends.compiled import kernels
 
 from .memory import trim
+
+_REQUEST_WORK = 2e-4
+"""For what no solver counts."""
 
 _sessions: dict[str, dict[int, Session]] = {}
 _functions: dict[str, dict[int, Callable[[Any], Any]]] = {}
@@ -39,13 +42,13 @@ class Reply:
 
 def serve(lane: str, items: Sequence[Item], dropped: Sequence[int], seconds: float) -> list[Reply]:
     """Answer ``items`` in order, for as many as ``seconds`` allows and at least the first."""
-    deadline = monotonic() + seconds
+    deadline = now() + seconds
     sessions = _sessions.setdefault(lane, {})
     for block in dropped:
         sessions.pop(block, None)
     replies: list[Reply] = []
     for item in items:
-        if replies and monotonic() >= deadline:
+        if replies and now() >= deadline:
             break
         replies.append(_answer(sessions, item, deadline))
         if item.block is None:
@@ -53,21 +56,24 @@ def serve(lane: str, items: Sequence[Item], dropped: Sequence[int], seconds: flo
     return replies
 
 
-def solve_once(backend: Backend, problem: Problem, request: Request) -> Reply:
-    return _answer({}, Item(None, (backend, problem), request, request.time_limit), inf)
+def prepare(groups: Sequence[int]) -> None:
+    """Load what a new process will need, before it counts as started."""
+    import lagdual_backends.highs  # noqa: F401
+
+    kernels.preload(groups)
 
 
 def serve_call(lane: str, key: int, resident: Any, argument: Any) -> list[Reply]:
     """Call the function kept under ``key``, which ``resident`` starts if it is given."""
-    began, functions = monotonic(), _functions.setdefault(lane, {})
+    began, functions = now(), _functions.setdefault(lane, {})
     try:
         if resident is not None:
             functions[key] = resident.start()
         elif key not in functions:
             return [Reply(unloaded=True)]
         answer = functions[key](argument)
-        trim(monotonic() - began)
-        return [Reply(answer, monotonic() - began)]
+        trim(now() - began)
+        return [Reply(answer, now() - began)]
     except Exception as error:
         return [_failed(error)]
 
@@ -86,7 +92,8 @@ def in_brief(answer: Answer, request: Request) -> Answer:
 
 
 def _answer(sessions: dict[int, Session], item: Item, deadline: float) -> Reply:
-    began = monotonic()
+    began = now()
+    spend(_REQUEST_WORK)
     try:
         if item.load is not None:
             backend, problem = item.load
@@ -99,7 +106,7 @@ def _answer(sessions: dict[int, Session], item: Item, deadline: float) -> Reply:
             sessions[item.block] = session
         seconds = max(min(item.time_limit, deadline - began), 0.0)
         answer = session.solve(replace(item.request, time_limit=seconds))
-        return Reply(in_brief(answer, item.request) if item.brief else answer, monotonic() - began)
+        return Reply(in_brief(answer, item.request) if item.brief else answer, now() - began)
     except Exception as error:  # a user's function or a third party's backend may raise anything
         return _failed(error)
 

@@ -5,9 +5,11 @@ from __future__ import annotations
 import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
+from math import inf
+from operator import le
+from typing import Any, TypeVar
 
-from lagdual_backends import Backend, Problem, UnavailableError, compiled, registry
+from lagdual_backends import Backend, Problem, Session, UnavailableError, compiled, registry
 from lagdual_backends.function import FunctionBackend
 from lagdual_backends.gurobi import Gurobi
 from lagdual_backends.highs import Highs
@@ -21,6 +23,10 @@ _ROOM_FOR_TERMS = 500
 """Rows and columns that ``auto`` wants a licence to allow beyond the largest block's."""
 _PATIENCE = 0.2
 """Seconds of solving before a process loads numba, which would outlast an easy run."""
+_SEED: Mapping[type, str] = {Highs: "random_seed", Gurobi: "Seed"}
+_GAP: Mapping[type, str] = {Highs: "mip_rel_gap", Gurobi: "MIPGap"}
+
+_Backend = TypeVar("_Backend", bound=Backend)
 
 
 class Solvers:
@@ -30,16 +36,22 @@ class Solvers:
         options: Mapping[str, Any] | None,
         use_compiled: bool,
         problems: Sequence[Problem],
+        seed: int = 0,
     ) -> None:
-        self._size = max(p.height for p in problems), max(p.width for p in problems)
+        self._size = max([1, *(p.height for p in problems)]), max([1, *(p.width for p in problems)])
         self._why = "as asked"
+        self._highs = _with_default(Highs(), _SEED, seed)
+        self._licensed, self._refused = self._size, (inf, inf)
+        """The largest size that the backend is known to take, and a size that it refused."""
         try:
-            self.backend = self._choose(backend, options)
+            self.backend = _with_default(self._choose(backend, options), _SEED, seed)
         except UnavailableError as error:
             raise InputError(str(error)) from None
         self._shortcuts = use_compiled
         self.compiled = use_compiled and compiled.installed()
         self.notes = [f"backend: {self.backend.name} ({self._why})"]
+        for option in getattr(self.backend, "set_aside", ()):
+            self.notes.append(f"the option {option} is not passed on: with it a bound is none")
         if self.compiled and not compiled.cache_is_writable():
             self.notes.append(
                 "numba has no folder to write to, so each process compiles the block solvers "
@@ -68,18 +80,33 @@ class Solvers:
         return Job(f"block {part.name!r}", backend, problem)
 
     def other(self, name: str, problem: Problem, gap: float = 0.0) -> Job:
-        """A job beside the blocks. It goes to HiGHS if it is too large for the user's licence.
-
-        The solver may stop at this relative ``gap``.
-        """
-        backend = self.backend
-        if problem.height > self._size[0] or problem.width > self._size[1]:
-            try:
-                backend.check(problem.height, problem.width)
-            except UnavailableError:
-                backend = Highs()
-        backend = _with_gap(backend, gap) if gap else backend
+        """A job beside the blocks. The solver may stop at this relative ``gap``."""
+        backend = _with_default(self._licensed_for(problem), _GAP, gap)
         return Job(name, self._in_front(backend, once=True), problem)
+
+    def built_in(self, problem: Problem) -> Highs | Gurobi:
+        """The backend if it can share a process and report while it runs, and else HiGHS."""
+        backend = self._licensed_for(problem)
+        return backend if isinstance(backend, Highs | Gurobi) else self._highs
+
+    def load(self, problem: Problem, gap: float = 0.0) -> Session:
+        """A session on this thread, for a heuristic's subproblem."""
+        backend = _with_default(self.built_in(problem), _GAP, gap)
+        return self._in_front(backend, once=True).load(problem)
+
+    def _licensed_for(self, problem: Problem) -> Backend:
+        """HiGHS takes what is too large for the user's licence."""
+        size = problem.height, problem.width
+        if isinstance(self.backend, Highs) or all(map(le, size, self._licensed)):
+            return self.backend
+        if not all(map(le, self._refused, size)):
+            try:
+                self.backend.check(*size)
+                self._licensed = size
+                return self.backend
+            except UnavailableError:
+                self._refused = size
+        return self._highs
 
     def _in_front(self, backend: Backend, once: bool) -> Backend:
         return compiled.Compiled(backend, _PATIENCE, once) if self._shortcuts else backend
@@ -109,8 +136,8 @@ class Solvers:
         return backend
 
 
-def _with_gap(backend: Backend, gap: float) -> Backend:
-    """A gap among the user's own options stays."""
-    if type(backend) is Highs:
-        return Highs({"mip_rel_gap": gap} | backend.options)
-    return Gurobi({"MIPGap": gap} | backend.options) if type(backend) is Gurobi else backend
+def _with_default(backend: _Backend, names: Mapping[type, str], value: float) -> _Backend:
+    """With one more option, unless it is 0 or the user has set it."""
+    if not value or type(backend) not in names or not isinstance(backend, Highs | Gurobi):
+        return backend
+    return type(backend)({names[type(backend)]: value} | backend.options)

@@ -7,6 +7,7 @@ from functools import cache
 from importlib.util import find_spec
 from math import inf
 
+from ..clock import counting
 from ..interface import Backend, Session
 from ..problem import Problem
 from ..warm_lp import lp_first
@@ -60,4 +61,5 @@ class Compiled(Backend):
             return Direct(Box(problem), session)
         if not self.once:
             session = lp_first(self.fallback, problem, session)
-        return in_front(problem, session, self.patience, not self.once) if installed() else session
+        patience = 0.0 if counting() else self.patience
+        return in_front(problem, session, patience, not self.once) if installed() else session

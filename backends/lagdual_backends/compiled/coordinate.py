@@ -82,6 +82,7 @@ def descend(
                 levels[b], total, excess = least, total + least, excess + mean - least
         return total, excess
 
+    np.random.seed(int(abs(centre.sum() + weights.sum()) * 1e6 % 2**31))  # the same step each time
     levels = np.full(blocks, inf)
     base = top = model(centre, levels)[0]
     for done in range(1, passes + 1):

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from time import monotonic, sleep
+from time import sleep
 from typing import TYPE_CHECKING
 from weakref import WeakSet
 
 import numpy as np
 
+from ..clock import now, spend
 from ..problem import Array, Problem
 from .lattice import Lattice, as_lattice, row_bits
 
@@ -99,8 +100,8 @@ class Entry:
         return self.open and not (kind.recipes or kind.awaited or self.failed_work or self.doubtful)
 
     def wait_for_first(self, seconds: float) -> None:
-        deadline = monotonic() + seconds
-        while self.awaits_first and monotonic() < deadline:
+        deadline = now() + seconds
+        while self.awaits_first and now() < deadline:
             sleep(_TICK)
         self._kind.awaited = True
 
@@ -140,6 +141,7 @@ class Entry:
             recipe, built = trials.explore(work)
         else:
             built = trials.follow(kind.recipes, work)
+        spend(_SECONDS_A_VISIT * (work if self._explored or built.diagram is None else built.work))
         if built.diagram is None:
             self.failed_work = work
             return None

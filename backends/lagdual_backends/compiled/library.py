@@ -8,15 +8,17 @@ attempts may use only a small share of the time that the blocks' solves have tak
 from __future__ import annotations
 
 import threading
-import weakref
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from hashlib import blake2b
-from time import monotonic, sleep, thread_time
+from time import sleep
+from typing import ClassVar
+from weakref import WeakValueDictionary, finalize
 
 import numpy as np
 
+from ..clock import counting, cpu_time, now, shared
 from ..problem import Problem
 from .entry import Entry, Kind
 from .kernels import DIAGRAMS
@@ -33,6 +35,8 @@ _URGED_ALLOWANCE = 1.0
 """The same, once a caller has promised many solves."""
 _TICK, _REST = 0.02, 0.25
 """Seconds between looks at whether patience has ended, and at whether the allowance has grown."""
+_LONGEST_SOLVE = 3600.0
+"""Seconds. The clock of a thread that was told to stop says far more."""
 _FEW_ENTRIES = 10_000
 """Up to this many blocks are remembered after their sessions have gone."""
 
@@ -51,13 +55,16 @@ class Library:
         self._allowance = _FIRST_ALLOWANCE
         self._lost = {False: 0.0, True: 0.0}  # on first attempts, and on later ones
         self._solving = 0.0
-        self._since: float | None = None
+        self._since: dict[object, float] = {}
+        """When each of the solves that are running began."""
+        self.waited = 0.0
+        """Seconds that the backend has had for packings, before their kernels were loaded."""
 
     @property
     def seconds(self) -> float:
-        """Spent on solves without a diagram, the one that is running included."""
-        since = self._since
-        return self._solving + (0.0 if since is None else monotonic() - since)
+        """Spent on solves without a diagram, those that are running included."""
+        with self._lock:
+            return self._solving + sum(max(now() - since, 0.0) for since in self._since.values())
 
     def entry(self, problem: Problem, user: object) -> Entry:
         """The one entry of all blocks with these rows and bounds."""
@@ -84,26 +91,28 @@ class Library:
 
     def awaits(self, entry: Entry) -> bool:
         """Whether the first attempt for this block's kind is to come, and worth waiting for."""
-        return entry.awaits_first and self._screen(entry) and entry.awaits_first
+        return not counting() and entry.awaits_first and self._screen(entry) and entry.awaits_first
 
     @contextmanager
     def going_without(self, entry: Entry) -> Iterator[None]:
-        began = self._since = monotonic()
+        with self._lock:
+            self._since[key := object()] = now()
         try:
             yield
         finally:
-            seconds, self._since = monotonic() - began, None
-            self._solving += seconds
-            entry.solved(seconds)
+            with self._lock:
+                seconds = min(now() - self._since.pop(key), _LONGEST_SOLVE)
+                self._solving += seconds
+                entry.solved(seconds)
 
     def hurry(self, entry: Entry, seconds: float) -> None:
         """Build now, as many solves are coming. What is left after this time goes on behind."""
-        deadline = monotonic() + seconds
+        deadline = now() + seconds
         with self._lock:
             self._allowance = max(self._allowance, _URGED_ALLOWANCE)
         entry.urgent = True
-        while entry.open and monotonic() + entry.risk < deadline and self._affordable(entry):
-            if self._screen(entry) and DIAGRAMS.wait(deadline - monotonic()):
+        while entry.open and now() + entry.risk < deadline and self._affordable(entry):
+            if self._screen(entry) and DIAGRAMS.wait(deadline - now()):
                 self._attempt(entry, wait=True)
             elif not DIAGRAMS.loading:
                 break
@@ -114,6 +123,8 @@ class Library:
         self.stop[0] = True
 
     def _queue(self, entry: Entry, patience: float) -> None:
+        if counting():  # each solve then builds for itself what it can afford
+            return
         with self._lock:
             self._waiting[entry], self._patience = None, patience
             if self._thread is None:
@@ -125,8 +136,8 @@ class Library:
     def _work(self) -> None:
         while not self.stop[0]:
             with self._lock:
-                began, entry = thread_time(), self._next()
-                self._lost[False] += thread_time() - began
+                began, entry = cpu_time(), self._next()
+                self._lost[False] += cpu_time() - began
                 if not self._waiting:
                     self._thread = None
                     return
@@ -153,15 +164,15 @@ class Library:
         return again if self._affordable(again) else None
 
     def _affordable(self, entry: Entry) -> bool:
-        risk = entry.risk + (LOAD_SECONDS if entry.doubtful and not DIAGRAMS.started else 0.0)
+        risk = entry.risk + LOAD_SECONDS * (entry.doubtful and not (counting() or DIAGRAMS.started))
         return sum(self._lost.values()) + risk <= self._allowance + _FAILURE_SHARE * self.seconds
 
     def _screen(self, entry: Entry) -> bool:
         """Whether numba is worth loading for this block."""
         with self._building:
-            began = thread_time()
+            began = cpu_time()
             if entry.open and not entry.screen():
-                self._lost[False] += thread_time() - began
+                self._lost[False] += cpu_time() - began
         return entry.open and self._affordable(entry)
 
     def _attempt(self, entry: Entry, wait: bool) -> None:
@@ -171,13 +182,13 @@ class Library:
             if not entry.open:
                 return
             self._allowance = max(self._allowance, _LOADED_ALLOWANCE)
-            began, again = thread_time(), entry.failed_work > 0
+            began, again = cpu_time(), entry.failed_work > 0
             try:
                 diagram = entry.attempt(self.stop)
             except MemoryError:
                 diagram = None
                 entry.refuse()
-            seconds = thread_time() - began
+            seconds = cpu_time() - began
             if diagram is not None and self._make_room(diagram.bytes):
                 entry.keep(diagram, seconds)
                 self._allowance += seconds  # diagrams pay here, so harder ones deserve a try
@@ -208,14 +219,14 @@ class Library:
 class Lease:
     """Sessions hold this. When the last of them goes, building stops and the diagrams are freed."""
 
-    _current: weakref.ref[Lease] | None = None
+    _current: ClassVar[WeakValueDictionary[None, Lease]] = WeakValueDictionary()
+    _lock = threading.Lock()
 
     def __init__(self) -> None:
         self.library = Library()
-        weakref.finalize(self, self.library.close)
+        finalize(self, self.library.close)
 
     @classmethod
     def shared(cls) -> Lease:
-        lease = (cls._current and cls._current()) or cls()
-        cls._current = weakref.ref(lease)
-        return lease
+        with cls._lock:
+            return shared(cls._current, None, cls)

@@ -16,6 +16,8 @@ from pathlib import Path
 from tempfile import TemporaryFile
 from time import monotonic
 
+from ..clock import counting
+
 log = logging.getLogger("lagdual")
 
 LOAD_SECONDS = 0.5
@@ -48,7 +50,10 @@ class Kernels:
         return self._thread is not None and self._thread.is_alive()
 
     def wait(self, seconds: float) -> bool:
-        """Start loading if need be, and say whether they are ready within this time."""
+        """Start loading if need be, and say whether they are ready within this time.
+
+        A thread whose work must repeat always waits for them.
+        """
         if self.ready:
             return True
         with self._lock:
@@ -56,7 +61,7 @@ class Kernels:
                 self._thread = threading.Thread(target=self._load, name="lagdual-load", daemon=True)
                 self._thread.start()
                 atexit.register(self._abandon)
-        self._thread.join(None if seconds == inf else max(seconds, 0))
+        self._thread.join(None if seconds == inf or counting() else max(seconds, 0))
         return self.ready
 
     def _load(self) -> None:

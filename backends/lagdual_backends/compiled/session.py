@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from functools import cached_property
 from math import inf
-from time import monotonic
 from typing import TYPE_CHECKING, Protocol
 
+from ..clock import now, spend
 from ..interface import Session
 from ..problem import Answer, Problem, Request
 from ..tuning import SMALL_COLUMNS, best_of
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 _FIRST_TURN, _FIRST_WAIT = 0.4, 3.0
 """Seconds for the backend before the first diagram of a kind is waited for, and for that wait."""
+_PACKING_WORK = 5e-6
+"""For each column and term."""
 
 
 class Kernel(Protocol):
@@ -47,10 +49,9 @@ class Direct:
 class PackingSession:
     """The solvers for knapsacks and stable sets, in front of the backend."""
 
-    _waited = 0.0  # for the backend, by all sessions of this process
-
     def __init__(self, packing: Packing, fallback: Session, patience: float) -> None:
         self._packing, self._fallback, self._patience = packing, fallback, patience
+        self._lease = Lease.shared()
         self._kernels = kernels.STABLE_SETS if packing.pairwise else kernels.KNAPSACKS
         self._name = "stable-set search" if packing.pairwise else "knapsack program"
 
@@ -68,11 +69,12 @@ class PackingSession:
         if request.relax or request.strict:
             return self._fallback.solve(request)
         if not self._kernels.ready:
-            deadline = monotonic() + request.time_limit
+            deadline = now() + request.time_limit
             if answer := self._meanwhile(request, deadline):
                 return answer
-            request = replace(request, time_limit=max(deadline - monotonic(), 0.0))
+            request = replace(request, time_limit=max(deadline - now(), 0.0))
         answer = self._kernel.solve(request) if self._kernels.ready else None
+        spend(_PACKING_WORK * (len(request.cost) + len(request.terms)))
         return replace(answer, solver=self._name) if answer else self._fallback.solve(request)
 
     def _meanwhile(self, request: Request, deadline: float) -> Answer | None:
@@ -80,15 +82,15 @@ class PackingSession:
         if not self._patience:
             self._kernels.wait(inf)
             return None
-        if (left := self._patience - PackingSession._waited) > 0:
-            began = monotonic()
+        if (left := self._patience - self._lease.library.waited) > 0:
+            began = now()
             answer = self._try(request, left, deadline)
-            PackingSession._waited += monotonic() - began
+            self._lease.library.waited += now() - began
             if answer:
                 return answer
         turn = 2 * LOAD_SECONDS
         if not self._kernels.started:  # from numba's cache they come sooner than most answers
-            self._kernels.wait(min(turn, deadline - monotonic()))
+            self._kernels.wait(min(turn, deadline - now()))
         while self._kernels.loading:
             if answer := self._try(request, turn, deadline):
                 return answer
@@ -96,7 +98,7 @@ class PackingSession:
         return None
 
     def _try(self, request: Request, seconds: float, deadline: float) -> Answer | None:
-        left = max(deadline - monotonic(), 0.0)
+        left = max(deadline - now(), 0.0)
         answer = self._fallback.solve(replace(request, time_limit=min(seconds, left)))
         return answer if _settles(answer, request) or left <= seconds else None
 
@@ -143,13 +145,13 @@ class DiagramSession:
 
     def _first_solve(self, request: Request) -> Answer:
         """A MIP may take a thousand times as long as building a diagram, so it gets one turn."""
-        deadline = monotonic() + request.time_limit
+        deadline = now() + request.time_limit
         with self._library.going_without(self._entry):
             first = self._fallback.solve(replace(request, time_limit=_FIRST_TURN))
         if _settles(first, request):
             return first
-        self._entry.wait_for_first(min(_FIRST_WAIT, (deadline - monotonic()) / 2))
-        last = self.solve(replace(request, time_limit=max(deadline - monotonic(), 0.0)))
+        self._entry.wait_for_first(min(_FIRST_WAIT, (deadline - now()) / 2))
+        last = self.solve(replace(request, time_limit=max(deadline - now(), 0.0)))
         return best_of(last, first, request=request)
 
     def _sweep(self, request: Request) -> Answer | None:

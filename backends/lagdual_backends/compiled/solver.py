@@ -8,6 +8,7 @@ from math import inf
 
 import numpy as np
 
+from ..clock import spend
 from ..problem import Answer, Array, Request, Term
 from ..tolerances import row_slack
 from . import search, sweep
@@ -16,6 +17,7 @@ from .layers import KEPT
 
 NAME = "decision diagram"
 _INFEASIBLE = Answer("infeasible", inf, solver=NAME)
+_CALL_WORK, _ENTRY_WORK, _SEARCH_SWEEPS = 3e-5, 2e-9, 10
 _MAX_LABELS = 1 << 21
 """In one pass of a solve with terms: about a tenth of a second, and 100 MiB."""
 _PIN_SHARE = 0.4
@@ -83,6 +85,7 @@ class DiagramSolver:
                 break
             graphs.pop()
             self._wasted = 0
+        spend(_CALL_WORK + _ENTRY_WORK * len(children) * (1 + bool(flips)))
         if fixed > _PIN_SHARE * len(children):
             self._consider_pinning(given, fixed)
         return bound, out[:found], out[count]
@@ -121,6 +124,7 @@ class DiagramSolver:
 
     def _search(self, request: Request, given: Array, table: tuple[Array, Array]) -> Found:
         diagram, (children, layers, _) = self._diagram, self._diagram.graph
+        spend(_CALL_WORK + _ENTRY_WORK * len(children) * _SEARCH_SWEEPS)
         prices = np.array([*request.terms.values(), *[inf] * len(request.excluded)], dtype=float)
         terms = (*table, prices, diagram.layer_of)
         found: Found = search.search(

@@ -7,16 +7,17 @@ with cliques, after each open term's possible gain has been spread over its vert
 from __future__ import annotations
 
 from math import inf
-from time import monotonic
 
 import numpy as np
 
+from ..clock import now, spend
 from ..problem import Answer, Array, Request
 from .bits import ONE, ZERO, lowest, pack, unpack
 from .jit import kernel
 from .packing import Packing
 from .tabu import tabu_search
 
+_ADVANCE_WORK = 0.02
 _KEPT = 12
 """How many of the best sets met are returned."""
 _NODES_BETWEEN_CLOCKS = 50_000
@@ -30,7 +31,7 @@ class StableSet:
         self._packing = packing
 
     def solve(self, request: Request) -> Answer:
-        deadline, n = monotonic() + request.time_limit, len(request.cost)
+        deadline, n = now() + request.time_limit, len(request.cost)
         taken, barred = ~self._packing.allowed(request)
         barred |= self._conflicts[taken].any(axis=0)
         if (taken & barred).any():
@@ -60,8 +61,8 @@ class StableSet:
             pack(np.array([taken, free])[:, order]),
             floor,
         )
-        while not (finished := search.advance()) and monotonic() < deadline:
-            pass
+        while not (finished := search.advance()) and now() < deadline:
+            spend(_ADVANCE_WORK)
         points = list(unpack(search.best_sets(), n)[:, np.argsort(order)])
         points += [] if start is None else [start]
         if points:

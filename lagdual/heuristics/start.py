@@ -10,11 +10,10 @@ from scipy.sparse import eye_array, hstack
 
 from lagdual_backends.problem import FEASIBILITY, Array, Problem, Request
 
+from ..run.stores import Stores
 from ..structure.layout import Layout
-from ..workers.pool import Pool, Task
 from ..workers.solvers import Solvers
 from .completion import Completion
-from .standing import Standing
 from .start_values import Start
 
 _SECONDS = 2.0
@@ -27,21 +26,17 @@ _NEARLY_WHOLE = 1e-4
 _log = logging.getLogger("lagdual")
 
 
-def apply_start(
-    start: Start | None, layout: Layout, standing: Standing, pool: Pool, solvers: Solvers
-) -> None:
+def apply_start(start: Start | None, layout: Layout, stores: Stores, solvers: Solvers) -> None:
     """Offer ``start`` to the incumbent, and say in the notes what became of it."""
     if start is not None:
-        _Attempt(start, layout, standing, pool, solvers).run()
+        _Attempt(start, layout, stores, solvers).run()
 
 
 class _Attempt:
-    def __init__(
-        self, start: Start, layout: Layout, standing: Standing, pool: Pool, solvers: Solvers
-    ) -> None:
-        self._unknown, self._layout, self._standing = start.unknown, layout, standing
-        self._program, self._pool, self._solvers = standing.program, pool, solvers
-        self._completion = Completion(self._program, pool, solvers)
+    def __init__(self, start: Start, layout: Layout, stores: Stores, solvers: Solvers) -> None:
+        self._unknown, self._layout, self._stores = start.unknown, layout, stores
+        self._program, self._solvers = stores.program, solvers
+        self._completion = Completion(self._program, solvers)
         p, whole = self._program.problem, start.values.round()
         near = p.integer & (np.abs(start.values - whole) <= _NEARLY_WHOLE)
         self._x = np.where(near, whole, start.values)
@@ -118,9 +113,8 @@ class _Attempt:
             {j: span for j, span in p.semi.items() if free[j]},
         )
         request = Request(np.append(np.zeros(p.width), zeros + 1), time_limit=self._seconds)
-        job = self._solvers.other("the check of the start", elastic)
-        (answer,) = self._pool.run([Task(job, request)])
-        if not (answer and answer.points and answer.bound > FEASIBILITY):
+        answer = self._solvers.load(elastic).solve(request)
+        if not (answer.points and answer.bound > FEASIBILITY):
             return np.empty(0, dtype=np.int64)
         return np.flatnonzero(answer.points[0][p.width :].reshape(2, -1).sum(0) > FEASIBILITY)
 
@@ -147,13 +141,13 @@ class _Attempt:
         return None if found is None or self._program.fault(found) else found
 
     def _accept(self, how: str, x: Array) -> None:
-        self._standing.incumbent.offer(x)
+        self._stores.solutions.offer(x, "set-up")
         self._note(f"{how}, with objective {self._program.objective(x):.10g}", logging.INFO)
 
     @property
     def _seconds(self) -> float:
-        return max(min(_SECONDS, _SHARE_OF_LIMIT * self._pool.clock.remaining), 0.0)
+        return max(min(_SECONDS, _SHARE_OF_LIMIT * self._stores.clock.remaining), 0.0)
 
     def _note(self, text: str, level: int = logging.WARNING) -> None:
-        self._standing.notes.append(f"start: {text}")
+        self._stores.notes.append(f"start: {text}")
         _log.log(level, "start: %s", text)

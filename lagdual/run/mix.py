@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from math import inf
 
@@ -32,3 +32,11 @@ class Mix:
                 most[at] = np.maximum(most[at], support.max(axis=0))
                 mean[at] += weights @ points / layout.holders[at]
         return least, mean, most
+
+
+def assembled(layout: Layout, points: Iterable[Array]) -> Array:
+    """One point of each block, put together."""
+    x = np.zeros(len(layout.alias))
+    for part, point in zip(layout.parts, points, strict=True):
+        x[part.columns] = point
+    return x

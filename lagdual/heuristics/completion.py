@@ -8,25 +8,21 @@ from hashlib import blake2b
 
 import numpy as np
 
+from lagdual_backends.clock import now
 from lagdual_backends.problem import Array, Problem, Request, box_minimiser
 
 from ..model.program import Program
 from ..structure.peel import components
-from ..workers.pool import Pool, Task
 from ..workers.solvers import Solvers
 
-_BLOCK_SOLVES = 6
-"""A piece gets at least as long as this many blocks take."""
-_MOST_OF_THE_REST = 0.8
-"""Of the time that is left, so that what is found arrives before the deadline."""
 _SMALL_PIECE = 40
 """Pieces with fewer columns are solved together: a solver's start costs more than they do."""
 
 
 class Completion:
-    def __init__(self, program: Program, pool: Pool, solvers: Solvers, gap: float = 0.0) -> None:
+    def __init__(self, program: Program, solvers: Solvers, gap: float = 0.0) -> None:
         """A piece's solve may stop at this relative ``gap``."""
-        self._program, self._pool, self._solvers, self._gap = program, pool, solvers, gap
+        self._program, self._solvers, self._gap = program, solvers, gap
         self._known: dict[bytes, Array | None] = {}
 
     def complete(
@@ -41,32 +37,24 @@ class Completion:
             return None
         p = rest.problem
         x[columns] = np.nan_to_num(box_minimiser(rest.cost, p.lower, p.upper), posinf=0, neginf=0)
-        tasks, pieces = [], []
-        for rows, at in _pieces(p):
+        deadline, pieces = now() + seconds, list(_pieces(p))
+        for k, (rows, at) in enumerate(pieces):
             piece = rest.extract(rows, at)
-            key = _digest(columns[at], piece)
-            pieces.append((columns[at], key))
-            if key not in self._known:
+            if (key := _digest(columns[at], piece)) in self._known:
+                values = self._known[key]
+            else:
                 start = None if fallback is None else fallback[columns[at]]
                 start = None if start is None or piece.violation(start) else start
-                job = self._solvers.other("a heuristic's subproblem", piece, self._gap)
-                tasks.append((key, Task(job, Request(rest.cost[at], start=start))))
-            elif self._known[key] is None:
+                # Most pieces need far less than an even share.
+                share = (deadline - now()) * min(1.0, 3 / (len(pieces) - k + 1))
+                request = Request(rest.cost[at], start=start, time_limit=max(share, 0.0))
+                answer = self._solvers.load(piece, self._gap).solve(request)
+                values = answer.points[0] if answer.points else start
+                if answer.status != "stopped":
+                    self._known[key] = values
+            if values is None:
                 return None
-
-        each = seconds * min(1.0, 2 * self._pool.crew.size / max(len(tasks), 1))
-        each = max(each, _BLOCK_SOLVES * self._pool.typical_seconds)
-        each = min(each, _MOST_OF_THE_REST * self._pool.clock.remaining)
-        timed = [Task(t.target, replace(t.request, time_limit=each)) for _, t in tasks]
-        found = {}
-        for (key, _), answer in zip(tasks, self._pool.run(timed), strict=True):
-            found[key] = answer.points[0] if answer and answer.points else None
-            if answer and answer.status != "stopped":
-                self._known[key] = found[key]
-        for at, key in pieces:
-            if (values := found[key] if key in found else self._known[key]) is None:
-                return None
-            x[at] = values
+            x[columns[at]] = values
         return x
 
 

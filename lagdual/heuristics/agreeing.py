@@ -9,8 +9,26 @@ import numpy as np
 
 from lagdual_backends.problem import Array
 
+from ..run.mix import Mix, assembled
+from ..run.subsolver import Turn
 from ..structure.layout import Layout
-from .mix import Mix
+from .heuristic import Heuristic
+
+
+class Agreeing(Heuristic):
+    """It needs no solver, and has a task whenever there are new points."""
+
+    name = "agreeing"
+    _seen: tuple[object, object] = None, None
+
+    def has_task(self) -> bool:
+        mix, pool = self.stores.mix, self.stores.solutions.pool
+        return mix is not None and (mix is not self._seen[0] or pool is not self._seen[1])
+
+    def search(self, turn: Turn) -> None:
+        self._seen = mix, pool = self.stores.mix, self.stores.solutions.pool
+        if mix and (layout := self.stores.layout) and (points := best_agreeing(layout, mix, pool)):
+            turn.found(assembled(layout, points))
 
 
 def best_agreeing(layout: Layout, mix: Mix, solutions: Sequence[Array]) -> list[Array] | None:

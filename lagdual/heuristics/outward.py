@@ -7,17 +7,32 @@ from dataclasses import replace
 
 import numpy as np
 
+from lagdual_backends.clock import now
 from lagdual_backends.problem import Array
 
+from ..run.mix import Mix
+from ..run.subsolver import Turn
 from ..structure.layout import Layout
-from ..workers.pool import Pool, Task
-from .mix import Mix
+from ..workers.solvers import Solvers
+from .fixing import Disputed
+
+
+class Outward(Disputed):
+    name = "outward"
+
+    def work_on(self, mix: Mix, turn: Turn) -> None:
+        assert self.stores.solvers is not None
+        x = pass_outward(self.layout, mix, self.stores.solvers, turn.random, now() + self.seconds)
+        if x is not None:
+            turn.found(x)
+            for shift in () if self.layout.shape == "star" else turn.random.permutation(2):
+                x = self.reopen(turn, x, 2, shift)
 
 
 def pass_outward(
-    layout: Layout, mix: Mix, pool: Pool, random: np.random.Generator, seconds: float
+    layout: Layout, mix: Mix, solvers: Solvers, random: np.random.Generator, deadline: float
 ) -> Array | None:
-    """A point that satisfies every block, each given ``seconds``.
+    """A point that satisfies every block, or None.
 
     The dual's prices stand in for the blocks further out.
     """
@@ -33,23 +48,20 @@ def pass_outward(
     while waiting:
         wave = wave or [min(waiting) if forward else int(random.choice(sorted(waiting)))]
         waiting -= set(wave)
-        chosen, tasks = {}, {}
         for i in wave:
             at, points = layout.parts[i].columns, mix.points[i]
             given = np.flatnonzero(known[at])
             fitting = mix.weights[i] * (points[:, given] == x[at[given]]).all(axis=1)
             if fitting.sum() > 1e-3:  # the dual already knows a good answer
-                chosen[i] = points[random.choice(len(points), p=fitting / fitting.sum())]
+                point = points[random.choice(len(points), p=fitting / fitting.sum())]
             else:
                 fixed = list(zip(given.tolist(), x[at[given]].tolist(), strict=True))
-                tasks[i] = Task(
-                    i, replace(mix.prices[i], fixed=fixed, start=None, time_limit=seconds)
+                request = replace(
+                    mix.prices[i], fixed=fixed, start=None, time_limit=deadline - now()
                 )
-        for i, answer in zip(tasks, pool.run(list(tasks.values())), strict=True):
-            if answer is None or not answer.points:
-                return None
-            chosen[i] = answer.points[0]
-        for i, point in chosen.items():
-            x[layout.parts[i].columns], known[layout.parts[i].columns] = point, True
+                if not (found := solvers.load(layout.problems[i]).solve(request).points):
+                    return None
+                point = found[0]
+            x[at], known[at] = point, True
         wave = [other for i in wave for other in neighbours[i] if other in waiting]
     return x

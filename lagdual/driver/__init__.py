@@ -1,0 +1,1 @@
+"""One run from its arguments to its result: set-up, the loop, the limits and the records."""

@@ -1,0 +1,65 @@
+"""The one loop of a run."""
+
+from __future__ import annotations
+
+from contextlib import closing
+
+from ..certificate.certificate import Certificate
+from ..clock import Clock
+from ..heuristics import heuristics
+from ..model.model import program_in
+from ..result import Result
+from ..run.scheduler import Scheduler
+from ..run.stores import Stores
+from ..summary import Status
+from ..workers.blas import one_thread
+from .limits import Ending, Limits
+from .outcome import Outcome
+from .recorder import Outputs, Recorder
+from .resume import resume_from
+from .setup import Plan, Setup
+
+
+class Loop:
+    def __init__(
+        self, plan: Plan, limits: Limits, outputs: Outputs, clock: Clock, resume: Certificate | None
+    ) -> None:
+        resources = plan.resources
+        self.clock, self._plan, self._resume = clock, plan, resume
+        self._stores = stores = Stores.of(program_in(plan.model), clock, limits.gap)
+        self._scheduler = Scheduler(stores, resources.cores, resources.seed, resources.shared)
+        self._setup = Setup(plan, stores, self._scheduler.add)
+        self._ending = Ending(limits, stores, self._scheduler)
+        self.outcome = Outcome(plan, stores, self._setup, self._scheduler)
+        self._recorder = Recorder(self.outcome, stores, outputs, limits.max_iterations)
+
+    def run(self) -> Result:
+        stores, clock = self._stores, self.clock
+        with clock.catching_signals(), one_thread(), self._recorder.watching():
+            with closing(self._scheduler):
+                try:
+                    status = self._iterate()
+                finally:
+                    clock.cancelled = True
+                    stores.bounds.freeze()
+            clock.failure = stores.bounds.fault() or clock.failure
+            self._recorder.record(last=True)
+            result = self._recorder.save(self.outcome.result(status, self._ending.gave_up))
+        if clock.failure:
+            clock.failure.result = result
+            raise clock.failure
+        return result
+
+    def _iterate(self) -> Status:
+        stores, clock, plan = self._stores, self.clock, self._plan
+        if self._resume:
+            stores.notes.append(resume_from(self._resume, stores.bounds, plan.resources, clock))
+        if plan.start:
+            stores.solutions.offer(plan.start.values, self._setup.name)
+        self._scheduler.add(self._setup, *heuristics(stores))
+        while True:
+            self._scheduler.advance()
+            clock.failure = stores.bounds.fault() or clock.failure
+            self._recorder.record()
+            if status := self._ending.status(len(self.outcome.history)):
+                return status

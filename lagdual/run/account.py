@@ -1,0 +1,51 @@
+"""What each subsolver of a run cost, and what it found."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from math import inf
+from typing import TypedDict
+
+from .scheduler import Scheduler
+from .stores import Stores
+
+
+class Entry(TypedDict):
+    name: str
+    seconds: float
+    """Its part of the run's time, all cores taken together."""
+    tasks: int
+    solutions: int
+    """How often it found a new best one."""
+    objective: float | None
+    """Of the last of those."""
+    bounds: int
+    """How often it raised the run's bound."""
+    bound: float | None
+    """The best that it proved by itself."""
+
+
+def account(scheduler: Scheduler, stores: Stores, seconds: float) -> Sequence[Entry]:
+    """The entries' seconds add up to ``seconds``. The last is for the cores that nobody used."""
+    to_user, bounds = stores.program.to_user, stores.bounds
+    records = {s: r for s, r in scheduler.records.items() if r.seconds or r.solutions}
+    total = sum(record.seconds for record in records.values())
+    # Counted work is not on the wall clock, so the run's time is divided in proportion to it.
+    scale = seconds / max(total, 1e-9 if stores.clock.counting else seconds * scheduler.cores)
+    entries = [
+        Entry(
+            name=subsolver.name,
+            seconds=record.seconds * scale,
+            tasks=record.turns,
+            solutions=record.solutions,
+            objective=to_user(record.best),
+            bounds=bounds.raised[subsolver.name],
+            bound=to_user(min(bounds.best_by.get(subsolver.name, -inf), bounds.bound)),
+        )
+        for subsolver, record in records.items()
+    ]
+    idle = max(seconds - total * scale, 0.0)
+    nothing = Entry(
+        name="idle", seconds=idle, tasks=0, solutions=0, objective=None, bounds=0, bound=None
+    )
+    return (*entries, nothing)

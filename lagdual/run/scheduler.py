@@ -1,0 +1,181 @@
+"""The one place that decides who gets a core."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+from itertools import count
+from typing import Any, ClassVar
+from weakref import WeakSet
+
+import numpy as np
+
+from lagdual_backends.problem import Array
+
+from ..workers.lanes import Lane, ThreadLane, close_all
+from .shares import Record, weights
+from .stores import Stores
+from .subsolver import Subsolver, Turn
+
+_TURN, _FIRST_TURN = 0.2, 0.01
+"""Seconds. Long enough to hide its cost, and short enough for news to get around. Turns grow with
+the run, so that an easy one stays short."""
+_LEAST_WORK = 1e-3
+"""For what no solver counts in a turn, so that a counting clock always moves."""
+_TICK = 0.02
+"""Seconds after which the caller gets to look at the stores and the clock again."""
+
+
+@dataclass(eq=False)
+class _Task:
+    subsolver: Subsolver
+    began: float
+    advance: float
+    """Seconds that it was charged when it began."""
+    turn: Turn = field(init=False)
+    future: Future[Any] = field(init=False)
+    lane: Lane | None = None
+    points: list[Array] = field(default_factory=list)
+    """Held back until its batch has ended, where work is counted."""
+
+
+class Scheduler:
+    """Gives each free core to the subsolver that is furthest behind its share (stride scheduling).
+
+    Where work is counted, tasks go in batches that end together, and are merged in the order in
+    which they began. No task then sees anything that depends on timing.
+    """
+
+    _open: ClassVar[WeakSet[Scheduler]] = WeakSet()
+
+    def __init__(self, stores: Stores, cores: int, seed: int, sharing: bool = False) -> None:
+        """Runs that are ``sharing`` divide the cores among them."""
+        self._stores, self._clock, self.cores, self._seed = stores, stores.clock, cores, seed
+        self.records: dict[Subsolver, Record] = {}
+        self.heuristics_only = False
+        self._tasks: list[_Task] = []
+        self._lanes: list[Lane] = []
+        self._numbers, self._credited = count(), 0
+        self._news = threading.Event()
+        self._sharing = sharing and not self._clock.counting
+
+    def add(self, *subsolvers: Subsolver) -> None:
+        self.records = self.records | {subsolver: Record() for subsolver in subsolvers}
+
+    @property
+    def busy(self) -> list[Subsolver]:
+        return [task.subsolver for task in self._tasks]
+
+    @property
+    def idle(self) -> bool:
+        return not (self._tasks or any(self._ready()))
+
+    @property
+    def all_have_tried(self) -> bool:
+        return all(self.records[s].turns for s in (*self.busy, *self._ready()) if s.bound is None)
+
+    def advance(self) -> None:
+        """Deal out the free cores, wait a moment for news, and merge the tasks that have ended."""
+        clock = self._clock
+        if not clock.stopped:
+            self._deal()
+        if clock.counting:
+            while not (clock.abandoned or all(task.future.done() for task in self._tasks)):
+                self._wait()
+            clock.spend(_TURN * (not self._tasks))  # someone is waiting for a later time
+        else:
+            self._wait()
+        for task in [task for task in self._tasks if task.future.done()]:
+            self._merge(task)
+        self._credit()
+
+    def close(self) -> None:
+        self._open.discard(self)
+        for task in () if self._clock.counting else self._tasks:
+            self.records[task.subsolver].seconds += self._seconds(task) * task.subsolver.cores
+        self._credit()
+        for lane in self._lanes:
+            lane.expire()
+        for subsolver in reversed(self.records):
+            subsolver.close()
+        close_all(self._lanes)
+
+    def _deal(self) -> None:
+        cores = self.cores = max(self.cores, self._stores.lanes)
+        if self._sharing:
+            self._open.add(self)
+            cores = -(-cores // len(self._open))
+        while sum(s.cores for s in self.busy) < cores and (ready := [*self._ready()]):
+            wanting = {s: r for s, r in self.records.items() if s in ready or s in self.busy}
+            shares = weights(wanting, self._stores)
+            chosen = min(ready, key=lambda s: (wanting[s].debt / shares[s], -shares[s]))
+            if self._clock.counting and chosen.alone and self._tasks:
+                return
+            passed = wanting[chosen].debt / shares[chosen]
+            for subsolver, record in wanting.items():
+                record.debt = max(record.debt - passed * shares[subsolver], 0.0)
+            self._start(chosen)
+            if self._clock.counting and chosen.alone:
+                return
+
+    def _ready(self) -> Iterator[Subsolver]:
+        busy = self.busy
+        wanted = (s for s in self.records if s.bound is None or not self.heuristics_only)
+        return (s for s in wanted if not s.done and s.ready(busy.count(s)))
+
+    def _start(self, subsolver: Subsolver) -> None:
+        record = self.records[subsolver]
+        task = _Task(subsolver, self._clock.seconds, record.latest)
+        record.debt += task.advance  # so that the next core may go to another
+        task.turn = Turn(
+            max(min(_TURN, _FIRST_TURN + self._clock.elapsed / 5, self._clock.remaining), 0.0),
+            np.random.default_rng([self._seed, next(self._numbers)]),
+            task.points.append if self._clock.counting else lambda x: self._offer(subsolver, x),
+            lambda: self._lend_lane(task),
+        )
+        task.future = subsolver.start(task.turn)
+        self._tasks.append(task)
+        task.future.add_done_callback(lambda _: self._news.set())
+
+    def _lend_lane(self, task: _Task) -> Lane:
+        taken = [other.lane for other in self._tasks]
+        if all(lane in taken for lane in self._lanes):
+            self._lanes.append(ThreadLane(self._clock.counting))
+        task.lane = next(lane for lane in self._lanes if lane not in taken)
+        return task.lane
+
+    def _offer(self, subsolver: Subsolver, x: Array) -> None:
+        if self._stores.solutions.offer(x, subsolver.name, even_if_worse=True):
+            self._news.set()
+
+    def _wait(self) -> None:
+        self._news.wait(_TICK)
+        self._news.clear()
+
+    def _merge(self, task: _Task) -> None:
+        subsolver, record, clock = task.subsolver, self.records[task.subsolver], self._clock
+        self._tasks.remove(task)
+        subsolver.merge(task.turn, task.future.result())
+        for x in task.points:
+            self._offer(subsolver, x)
+        seconds = self._seconds(task)
+        if clock.counting:
+            clock.spend(task.turn.work + _LEAST_WORK)
+            # One that runs alone has its blocks' work put on the clock as it goes.
+            seconds = clock.work - sum(other.seconds for other in self.records.values())
+        self._credit()
+        record.debt = max(record.debt + seconds - task.advance, 0.0)
+        record.end_turn(seconds * subsolver.cores, subsolver.bound, self._stores)
+
+    def _seconds(self, task: _Task) -> float:
+        return self._clock.seconds - task.began
+
+    def _credit(self) -> None:
+        """Put the new best solutions down to those who found them."""
+        for by, old, new in self._stores.solutions.improvements[self._credited :]:
+            self._credited += 1
+            for subsolver, record in self.records.items():
+                if subsolver.name == by:
+                    record.found(old, new, self._stores.bounds.proved)
