@@ -255,8 +255,11 @@ def test_convert(tmp_path):
         *(tmp_path / name for name in ("a.mps.gz", "b.lp")),
     )
     assert convert(lp, first, "--dec", dec).returncode == 0
-    assert convert(first, "--output", second, "--dec", tmp_path / "a.dec").returncode == 0
+    assert convert(first, "--output", second).returncode == 0
     assert identity(ld.read(second, tmp_path / "b.dec")) == identity(ld.read(lp, dec))
+    write(from_blocks(), first)
+    assert convert(first, tmp_path / "a.lp").returncode == 0
+    assert identity(ld.read(first, tmp_path / "a.dec")) == identity(from_blocks())
     for arguments, cause in (([second], "name one file"), ([second, second], "named twice")):
         refused = convert(*arguments)
         assert refused.returncode == 2 and cause in refused.stderr

@@ -8,12 +8,15 @@ from math import inf
 import pytest
 
 import lagdual as ld
+from lagdual.formats import lines
+from lagdual.formats.lp import read_lp
+from lagdual.formats.solution import read_solution
 from lagdual.model.model import inside_of
 from samples import put, sample
 from test_dialects import domain, lp, mps, same
 
 XPRESS = "FICO Xpress v9.9.1, Community, written 09:00:00, Jan 5, 2026\n"
-GLPK = "* Problem:    shop\n* Format:     Free MPS\n*\n"
+GLPK = "* Problem:    shop\n* Non-zeros:  2\n* Format:     Free MPS\n*\n"
 
 
 def test_starred_sets_are_data(tmp_path, caplog):
@@ -51,7 +54,7 @@ def test_a_dollar_starts_a_comment_or_a_name():
 
 
 @pytest.mark.parametrize(
-    ("head", "lines", "semi", "doubted"),
+    ("head", "bounds", "semi", "doubted"),
     [
         (f"* {XPRESS}", " SC b x 8", {0: (1, 8)}, False),
         (f"* {XPRESS}", " SI b x 8", {0: (1, 8)}, False),
@@ -60,8 +63,8 @@ def test_a_dollar_starts_a_comment_or_a_name():
         ("", " SC b x 8", {}, True),
     ],
 )
-def test_thresholds_in_mps(head, lines, semi, doubted, caplog):
-    assert mps(f"BOUNDS\n{lines}", head=head).problem.semi == semi
+def test_thresholds_in_mps(head, bounds, semi, doubted, caplog):
+    assert mps(f"BOUNDS\n{bounds}", head=head).problem.semi == semi
     assert ("Xpress would take 1" in caplog.text) == doubted
 
 
@@ -96,7 +99,8 @@ def test_the_constant_in_mps(caplog):
     assert mps(" r o 500", head=GLPK).constant == 500
     assert mps(" r o 500", head="* Signature: 0x1\n").constant == -500
     assert "GLPK would" not in caplog.text
-    assert mps(" r o 500").constant == -500
+    pyomos = "* Source:     Pyomo MPS Writer\n* Format:     Free MPS\n"
+    assert mps(" r o 500").constant == mps(" r o 500", head=pyomos).constant == -500
     assert "a constant of -500, as most solvers do; GLPK would take 500" in caplog.text
 
 
@@ -169,6 +173,24 @@ def test_blank_lines_are_counted_and_not_kept(name, tmp_path):
     (path := tmp_path / name).write_bytes(gzip.compress(b"\n" * 2_000_000 + b"junk\n"))
     with pytest.raises(ld.InputError, match=r"line 2000001: .*'junk'"):
         ld.read(path)
+
+
+def test_junk_is_refused_before_it_is_gathered(monkeypatch):
+    with pytest.raises(ld.InputError, match=r"line 3: expected .* found 'a'"):
+        read_lp("a.lp", "min\n" + "a\n" * 9)
+    monkeypatch.setattr(lines, "MAX_LINE", 100)
+    with pytest.raises(ld.InputError, match="line 2: the line holds more than"):
+        read_lp("a.lp", "min\n" + "a " * 99)
+
+
+def test_a_solution_of_highs_may_be_padded(tmp_path):
+    text = "Model status\n# Primal solution values\nFeasible\n# Columns 1\nx 2\n# Rows 1\nc 3"
+    assert read_solution(put(tmp_path, "a.sol", text.replace("\n", " \n\n "))) == {"x": 2}
+
+
+def test_an_operand_of_and_is_binary(caplog):
+    assert domain(mps("GENCONS\n AND a\n x\n y"), "y") == (0, 1, True)
+    assert "'y' is in an AND" in caplog.text
 
 
 def with_general_constraints(gurobipy, env):

@@ -29,12 +29,15 @@ def inspect(file: str, dec: str | None, write_dec: str | None, as_json: bool) ->
 def convert(file: str, target: str | None, output: str | None, dec: str | None) -> int:
     """Write a model as MPS or LP, with its blocks in a .dec file beside it.
 
-    OUTPUT ends in .mps or .lp, and then perhaps in .gz, .bz2 or .xz.
+    OUTPUT ends in .mps or .lp, and then perhaps in .gz, .bz2 or .xz. A file that lagdual wrote
+    keeps the blocks of the .dec file beside it.
     """
     if (target and output) or not (path := target or output):
         raise click.UsageError("name one file to write, as in: lagdual convert plant.lp plant.mps")
     keep_apart([file, dec], [path])
-    ld.write(ld.read(file, dec=dec), path)
+    from ..formats.write import exported_dec
+
+    ld.write(ld.read(file, dec=dec or exported_dec(file)), path)
     return 0
 
 

@@ -41,6 +41,9 @@ def with_generals(stated: Statement, generals: Sequence[General]) -> Statement:
     index = {name: j for j, name in enumerate(stated.column_names)}
     parsed = [(general, *_operands(general, index)) for general in generals]
     logical = [j for each, columns, _ in parsed if each.kind in ("AND", "OR") for j in columns]
+    for general, columns, _ in parsed:
+        if general.kind in ("AND", "OR"):
+            _doubt_operands(general, stated, columns[1:])
     whole = GeneralConstraints(_as_binaries(stated, logical))
     priced = set(np.flatnonzero(stated.cost).tolist())
     for general, (result, *operands), constants in parsed:
@@ -74,6 +77,13 @@ def _operands(general: General, index: Mapping[str, int]) -> tuple[list[int], li
     if general.kind in ("PWL", COST) and not (general.points and rising):
         raise place.error(f"{general.name!r} needs points, in rising order of x")
     return columns, constants
+
+
+def _doubt_operands(general: General, stated: Statement, columns: list[int]) -> None:
+    p = stated.problem
+    if wider := [j for j in columns if p.lower[j] < 0 or p.upper[j] > 1]:
+        name = stated.column_names[wider[0]]
+        general.place.warn(f"{name!r} is in an {general.kind}, so it is taken as binary")
 
 
 def _as_binaries(stated: Statement, columns: list[int]) -> Statement:

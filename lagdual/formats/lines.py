@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from lagdual_backends.problem import Array
 
-from .text import pieces
+from .text import Place, pieces
 
 _IS_SPACE = bytes(chr(code).isspace() and code < 128 for code in range(256))
 _WIDE_SPACE = re.compile(r"[^\S\0-\x7f]")
+MAX_LINE = 1 << 26
+"""All the words of a line are held at once."""
 FEW = 16
 """Fewer lines than this are read sooner one by one."""
 
@@ -70,6 +73,11 @@ class Lines:
         initials = np.frombuffer(self._data, np.uint8)[self._starts]
         return initials, np.bitwise_or.reduceat(bits, self._starts)
 
+    def remarks(self) -> Array:
+        """The lines that start with a backslash, and not with the star of a closed comment."""
+        second = np.frombuffer(self._data, np.uint8)[self._starts[self.first] + 1]
+        return np.logical_and(self.initials == ord("\\"), second != ord("*"))
+
     def holding(self, character: str) -> Array:
         """The line of each occurrence of an ASCII character."""
         return np.searchsorted(self._ends, self._places(character))
@@ -86,8 +94,13 @@ class Lines:
         return np.flatnonzero(np.frombuffer(self._data, np.uint8) == ord(character))
 
 
-def lines_of(text: str) -> Iterator[Lines]:
-    return (Lines(piece, start) for start, piece in pieces(text))
+def lines_of(text: str, path: Path) -> Iterator[Lines]:
+    for start, piece in pieces(text):
+        last = piece.rfind("\n", 0, -1) + 1  # only that one can be long
+        if len(piece) - last > MAX_LINE:
+            place = Place(path, start + piece.count("\n", 0, last))
+            raise place.error(f"the line holds more than {MAX_LINE >> 20} MiB, which is the limit")
+        yield Lines(piece, start)
 
 
 def floats(words: list[str]) -> Array | None:

@@ -17,7 +17,11 @@ from .dec import read_dec
 from .lp import read_lp
 from .mps import read_mps
 from .output import PathLike
-from .text import extension, gathering_doubts, numbered_lines, read_text
+from .text import extension, gathering_doubts, read_text
+
+_HEADING = re.compile(
+    r"^[ \t]*+((?P<mps>ROWS[ \t]*$|OBJSENSE)|(min|max)(imi[sz]e|imum)?(?!\S))", re.I | re.M
+)
 
 
 def read(path: PathLike, dec: PathLike | None = None) -> Model:
@@ -50,9 +54,6 @@ def _read_program(path: Path) -> Program:
 
 
 def _kind(path: Path, text: str) -> str:
-    for _, line in numbered_lines(text, "\\"):
-        if re.match(r"\s*(ROWS\s*$|OBJSENSE)", line, re.I):
-            return ".mps"
-        if re.match(r"\s*(min|max)(imi[sz]e|imum)?(\s|$)", line, re.I):
-            return ".lp"
+    if heading := _HEADING.search(text):
+        return ".mps" if heading["mps"] else ".lp"
     raise InputError(f"{path}: this is not an MPS, LP or SMPS file")

@@ -18,10 +18,11 @@ from .text import Place, numbered_lines, read_text
 _Pairs: TypeAlias = Iterator[tuple[str, str]]
 """Names and their values as written, with a ``Place`` following along."""
 
-_CBC_HEADING = re.compile(r".* - objective value\s")
+_CBC_HEADING = re.compile(r".* \S objective value\s")
 _SCIP_HEADING = re.compile(r"solution status:|objective value:|=obj=", re.I)
 _NO_SOLUTION = re.compile(r"no solution available|=infeas=")
-_HIGHS_COLUMNS = re.compile(r"^# Primal solution values\n(?:\w.*\n)*# Columns (-?)\d.*", re.M)
+_HIGHS_COLUMNS = re.compile(r"^# Primal solution values\n(?:\w.*\n|\n)*+# Columns (-?)\d.*", re.M)
+_MARGINS = re.compile(r"^[ \t]++|(?<![ \t])[ \t]++$", re.M)
 _LINE = re.compile(r'("(?:[^"\\]|\\.)*"|.+?)\s+(\S+)(?:\s+\(obj:[^)]*\))?')
 
 
@@ -43,7 +44,8 @@ def read_solution(path: PathLike, variables: Sequence[str] = ()) -> dict[str, fl
         pairs, sparse = _from_json(text, place)
     elif first.startswith(("<?xml", "<CPLEX")):
         pairs, sparse = _from_cplex(text, place), False
-    elif first == "Model status" or "\n# Primal solution values\n" in f"\n{text}":
+    elif first == "Model status" or "# Primal solution values" in text:
+        text = _MARGINS.sub("", text)
         if not (found := _HIGHS_COLUMNS.search(text)):
             raise place.error("it holds no solution")
         pairs, sparse = _from_highs(text, found, place), bool(found[1])

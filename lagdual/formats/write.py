@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -37,11 +38,24 @@ def write(model: Any, path: PathLike, *, blocks: Any = None) -> None:
     export = Export(inside.program, lp)
     text = "\n".join([*(lp_lines if lp else mps_lines)(export), ""])
     files = {path: packed(path, text.encode())}
-    if _may_replace(dec := path.with_name(f"{stem(path)}.dec"), inside):
+    if _may_replace(dec := _dec_beside(path), inside):
         require_writable(dec)
         listing = dec_text(export.rows, _blocks(inside, export.halved))
         files[dec] = f"\\\\ {SIGNATURE}\n{listing}".encode()
     write_files(files)
+
+
+def exported_dec(path: PathLike) -> Path | None:
+    """The ``.dec`` file that ``write`` has left beside this one, if any."""
+    dec = _dec_beside(Path(path))
+    with suppress(InputError):
+        if os.path.isfile(dec) and is_ours(read_text(dec)):
+            return dec
+    return None
+
+
+def _dec_beside(path: Path) -> Path:
+    return path.parent / f"{stem(path)}.dec"
 
 
 def _blocks(inside: Inside, halved: list[int]) -> list[list[int]]:

@@ -16,7 +16,7 @@ _PRICED = re.compile(r"(?<!\S)__pwl\((\S+)\)(?!\S)")
 
 def without_cost_marks(text: str) -> str:
     """Gurobi's objective has the term ``__pwl(x)`` where PWLObj gives the cost of ``x``."""
-    marked = "__pwl(" in text and re.search(r"^\s*PWLObj\b", text, re.I | re.M)
+    marked = "__pwl(" in text and re.search(r"^[ \t]*PWLObj\b", text, re.I | re.M)
     return _PRICED.sub(r"0 \1", text) if marked else text
 
 

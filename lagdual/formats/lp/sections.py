@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from pathlib import Path
 
+import numpy as np
+
 from ...model.program import Program
 from ..finish import finished
 from ..lines import FEW, Lines, lines_of
@@ -13,7 +15,17 @@ from ..writers import Writer, writer_of
 from .general import GeneralLines, without_cost_marks
 from .runs import Letters, Runs
 from .statements import Contents
-from .tokens import COMPARISONS, END, SIGNS, GurobiTokens, Statement, Token, Tokens, is_name
+from .tokens import (
+    COMPARISONS,
+    END,
+    OPERATORS,
+    SIGNS,
+    GurobiTokens,
+    Statement,
+    Token,
+    Tokens,
+    is_name,
+)
 
 _SPELLINGS = {
     "min": "min|minimize|minimise|minimum",
@@ -66,7 +78,7 @@ class _Reader:
         """Whether the section has had no such line."""
 
     def read(self) -> Contents:
-        for lines in lines_of(self._text):
+        for lines in lines_of(self._text, self._place.path):
             self._read_lines(lines)
         if self._section != "end":
             raise self._place.error("the file ends without End, so it may be cut short")
@@ -74,7 +86,11 @@ class _Reader:
 
     def _read_lines(self, lines: Lines) -> None:
         runs, k = Runs(lines, self._letters, self._contents), 0
+        others = np.append(np.flatnonzero(~(remarks := lines.remarks())), len(lines))
         while k < len(lines):
+            if remarks[k]:
+                k = int(others[others.searchsorted(k)])
+                continue
             end = runs.end(self._section, k) if self._may_start_run() else k
             if end - k >= FEW and "[" not in self._statement.tokens:
                 self._close()
@@ -131,8 +147,12 @@ class _Reader:
         tokens = [token for word in words for token in cache[word]]
         if statement.tokens and self._starts_another(line, tokens):
             self._close()
+        # No sum goes on so. Closing it reports that now, and not after a great many such lines.
+        broken = any(map(is_name, statement.tokens[-1:])) and tokens[0] not in OPERATORS
         statement.extend(tokens, self._place.line)
-        if section == "rows" and _ends_row(statement.tokens):
+        if (broken and section in ("min", "max", "rows")) or (
+            section == "rows" and _ends_row(statement.tokens)
+        ):
             self._close()
         elif section in self._contents.kinds:
             self._declare(line)

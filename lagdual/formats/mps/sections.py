@@ -80,7 +80,7 @@ class _Reader:
         """Each reads many plain lines at once, or else leaves them all to the line reader."""
 
     def read(self) -> None:
-        for lines in lines_of(self._text):
+        for lines in lines_of(self._text, self._place.path):
             self._read_lines(lines)
         if self._section != "ENDATA":
             raise self._place.error("the file ends without ENDATA, so it may be cut short")
