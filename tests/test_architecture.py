@@ -1,6 +1,7 @@
 """Imports run one way."""
 
 import ast
+import re
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -9,8 +10,9 @@ import lagdual_backends
 
 # Each may import only from those before it.
 LAYERS = """errors clock libraries model structure intake formats workers certificate methods run
-engines duals partner branching heuristics summary report result driver solve proof dropin
-inspection demo cli __main__"""
+lagrangian nodes scenarios duals partner branching heuristics summary report result driver solve
+proof dropin inspection demo cli __main__"""
+DUALS = "lagrangian nodes scenarios duals methods"
 
 
 def import_graph():
@@ -60,6 +62,24 @@ def test_the_tree_does_not_know_which_dual_it_holds():
         other[1:]
         for module, needs in import_graph().items()
         for other in needs
-        if module[1:2] == ("branching",) and other[1:2] in [("engines",), ("duals",), ("methods",)]
+        if module[1:2] == ("branching",) and other[1:2] in [(name,) for name in DUALS.split()]
     }
-    assert used == {("engines", "nodes"), ("engines", "search")}
+    assert used == {("nodes", "interface"), ("lagrangian", "search")}
+
+
+def test_subsolvers_do_not_know_each_other():
+    homes = {"duals", "partner", "branching", "heuristics"}
+    pairs = {
+        (module[1], other[1])
+        for module, needs in import_graph().items()
+        for other in needs
+        if homes & set(module[1:2]) and homes & set(other[1:2])
+    }
+    assert pairs == {(home, home) for home in homes}
+
+
+def test_only_the_clock_and_the_backends_read_the_time():
+    root = Path(lagdual.__file__).parent
+    imports = re.compile(r"^\s*(from|import) time\b", re.M)
+    readers = [path for path in root.rglob("*.py") if imports.search(path.read_text("utf-8"))]
+    assert readers == [root / "clock.py"]

@@ -7,7 +7,7 @@ import lagdual as ld
 from brute import case_with_gaps
 from lagdual.branching import frontier
 from lagdual.driver import limits
-from lagdual.engines import bundling
+from lagdual.nodes import bundling
 from linked import linked, machines
 
 ALONE = {"whole": False, "workers": 1}
@@ -79,7 +79,7 @@ def test_it_splits_a_semi_continuous_range(tmp_path):
 
 
 def test_it_proves_that_blocks_which_agree_on_average_have_no_solution(monkeypatch):
-    monkeypatch.setattr("lagdual.engines.whole.Feasibility.check", lambda *_, **__: None)
+    monkeypatch.setattr("lagdual.lagrangian.whole.Feasibility.check", lambda *_, **__: None)
     pair = {"row_lower": 0, "row_upper": 0, "upper": 1, "integer": True}
     blocks = [ld.Block([1, 1], [[1, -1]], variables=[f"a{i}", f"b{i}"], **pair) for i in range(3)]
     odd = ld.Link({f"{letter}{i}": 1 for letter in "ab" for i in range(3)}, 3, 3)

@@ -7,11 +7,12 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import lagdual as ld
-from lagdual.engines import relaxation, rounds
-from lagdual.engines.bundle import Bundle
-from lagdual.engines.search import Step
+from lagdual.lagrangian import rounds
+from lagdual.lagrangian.bundle import Bundle
+from lagdual.lagrangian.search import Step
 from lagdual.methods import METHODS
 from lagdual.methods.master import Master
+from lagdual.partner import relaxation
 from lagdual.workers import crew
 
 ALONE = {"backend": "highs", "compiled": False, "workers": 1}
@@ -91,7 +92,7 @@ def test_a_large_lp_gives_its_bound_with_a_certificate(monkeypatch, on_threads):
     """The blocks' rounds prove nothing here, and go on until the LP has arrived."""
     monkeypatch.setattr(relaxation, "SMALL", 0)
     monkeypatch.setattr(relaxation, "TINY", 0)
-    monkeypatch.setattr("lagdual.engines.terms.TermSearch._round", lambda self, first: Step())
+    monkeypatch.setattr("lagdual.lagrangian.terms.TermSearch._round", lambda self, first: Step())
     model, lp, _ = assignment(3)
     result = ld.solve(model, dual="classical", callback=lambda it: it.bound is not None, **ALONE)
     assert (result.source, result.bound) == ("lp", pytest.approx(lp))

@@ -10,7 +10,7 @@ from finding import disguised
 import kinds
 import lagdual as ld
 from lagdual.clock import Clock
-from lagdual.engines import trial
+from lagdual.driver import trial
 from lagdual.model.inside import Inside
 from lagdual.model.model import inside_of, model_of
 from lagdual.model.part import parts_from_rows

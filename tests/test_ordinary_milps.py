@@ -78,7 +78,7 @@ def test_every_milp_gets_a_true_bound(seed):
 
 def test_blocks_that_are_unbounded_alone_only_restrict_the_multipliers(monkeypatch):
     # With no LP to start from.
-    monkeypatch.setattr("lagdual.engines.relaxation.Relaxation._accept", lambda *_: None)
+    monkeypatch.setattr("lagdual.partner.relaxation.Relaxation._accept", lambda *_: None)
     sell = ld.Block([-5, 1], [[1, -2]], row_upper=0, variables=["sold", "hours"], integer=True)
     hire = ld.Block([2], variables=["hired"])
     links = [ld.Link({"hours": 1, "hired": -1}, upper=3), ld.Link({"sold": 1}, upper=9)]
@@ -107,7 +107,7 @@ def test_rounding_is_on_by_default_and_off_when_plain():
 @pytest.mark.parametrize("start", [True, False])
 def test_a_free_variable_that_only_links_blocks(scale, start, monkeypatch):
     if not start:
-        monkeypatch.setattr("lagdual.engines.relaxation.Relaxation._accept", lambda *_: None)
+        monkeypatch.setattr("lagdual.partner.relaxation.Relaxation._accept", lambda *_: None)
     blocks = [ld.Block([0, 0], [[1, 1]], row_lower=1, upper=1, integer=True, name=n) for n in "abc"]
     blocks.append(ld.Block([0.7 * scale], lower=-np.inf, variables=["makespan"]))
     links = [

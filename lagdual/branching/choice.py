@@ -11,7 +11,7 @@ import numpy as np
 from lagdual_backends.problem import FEASIBILITY, Array
 
 from ..certificate.tree import Box, Split
-from ..engines.nodes import Relaxed
+from ..nodes.interface import Relaxed
 from ..structure.layout import Layout
 
 _TRIALS = 6

@@ -14,7 +14,7 @@ from lagdual_backends.clock import now
 from lagdual_backends.problem import Array
 
 from ..certificate.tree import Box, Node, Pricing
-from ..engines.nodes import Bounded, Effort, NodeDual, Relaxed, Support
+from ..nodes.interface import Bounded, Effort, NodeDual, Relaxed, Support
 from ..run.bounds import Bounds
 from ..structure.layout import Layout
 from ..workers.pool import Job

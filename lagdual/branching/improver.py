@@ -12,7 +12,7 @@ from lagdual_backends.clock import now
 from lagdual_backends.problem import FEASIBILITY, Array
 
 from ..certificate.tree import Box, Node, Pricing
-from ..engines.nodes import Effort, Relaxed
+from ..nodes.interface import Effort, Relaxed
 from .explorer import Explorer, Open
 
 _DIVE_ROUNDS, _LEFT_TO_GAIN = 8, 0.1

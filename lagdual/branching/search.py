@@ -13,8 +13,8 @@ from lagdual_backends.problem import Array
 
 from ..certificate.proof import Proof
 from ..certificate.tree import Box, Node, Tree
-from ..engines.nodes import NodePlan
-from ..engines.search import Run
+from ..lagrangian.search import Run
+from ..nodes.interface import NodePlan
 from ..run.mix import Mix
 from ..run.subsolver import Subsolver, Turn
 from ..structure.symmetry import twin_tables

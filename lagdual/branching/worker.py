@@ -12,8 +12,8 @@ from lagdual_backends.clock import now
 from lagdual_backends.problem import Array
 
 from ..certificate.tree import Box, Node
-from ..engines.nodes import NodePlan
 from ..model.program import Program
+from ..nodes.interface import NodePlan
 from ..run.bounds import Bounds
 from ..run.solutions import Solutions
 from ..structure.layout import Layout

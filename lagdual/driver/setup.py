@@ -11,20 +11,20 @@ from typing import Any
 
 from ..branching.search import tree_subsolvers
 from ..duals.dual import Dual
-from ..engines.relaxation import Relaxation
-from ..engines.root import Root
-from ..engines.search import Run
-from ..engines.trial import choose_blocks
+from ..duals.root import Root
 from ..heuristics.start import apply_start
 from ..heuristics.start_values import Start
+from ..lagrangian.search import Run
 from ..methods import Method
 from ..model.inside import Inside
 from ..model.model import Model, inside_of
 from ..partner.partner import Partner
+from ..partner.relaxation import Relaxation
 from ..run.stores import Stores
 from ..run.subsolver import Subsolver, Turn
 from ..structure.layout import Layout
 from ..workers.resources import Resources
+from .trial import choose_blocks
 
 
 @dataclass(frozen=True)

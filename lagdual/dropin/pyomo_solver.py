@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from functools import cached_property
 from importlib import import_module
 from math import inf
-from time import perf_counter
 from typing import Any
 
 from pyomo.common.config import ConfigDict
@@ -22,6 +21,7 @@ from pyomo.opt import (
     TerminationCondition,
 )
 
+from ..clock import wall
 from .hook import NAME
 from .pyomo_run import PyomoOutcome, run_pyomo, settings_in, version
 from .run import LastRun
@@ -90,7 +90,7 @@ class PyomoSolver(LastRun, OptSolver):
         raise_exception_on_nonoptimal_result: bool = False,
         **more: Any,
     ) -> Any:
-        self.result, began = None, perf_counter()
+        self.result, began = None, wall()
         settings, streams = {}, []
         if "config" in vars(self):
             settings, streams = settings_in(self.config), list(self.config.tee)
@@ -116,7 +116,7 @@ class PyomoSolver(LastRun, OptSolver):
             results.solution.insert(solution)
             results._smap = solution.symbol_map  # where `model.solutions.load_from` looks for it
         solver = results.solver  # each of Pyomo's solvers has one of these names for it
-        solver.time = solver.wallclock_time = solver.wall_time = perf_counter() - began
+        solver.time = solver.wallclock_time = solver.wall_time = wall() - began
         return results
 
 

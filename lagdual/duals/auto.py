@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..engines.families import Products
-from ..engines.search import Run, Search
-from ..engines.terms import TermSearch
+from ..lagrangian.families import Products
+from ..lagrangian.search import Run, Search
+from ..lagrangian.terms import TermSearch
 from ..structure.layout import Layout
 from .dual import Dual
 from .vertex import Vertex

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..engines.search import Run, Search
-from ..engines.terms import TermSearch
+from ..lagrangian.search import Run, Search
+from ..lagrangian.terms import TermSearch
 from ..structure.layout import Layout
 from .dual import Dual
 

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from lagdual_backends.problem import Array
 
 from ..certificate.proof import Proof
-from ..engines.handover import generation_plan
-from ..engines.nodes import NodePlan
-from ..engines.search import Run, Search
+from ..lagrangian.search import Run, Search
+from ..nodes.handover import generation_plan
+from ..nodes.interface import NodePlan
 from ..run.mix import Mix
 from ..structure.layout import Layout
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from numbers import Integral
 
-from ..engines.families import Listed, Products
-from ..engines.search import Run, Search
-from ..engines.terms import TermSearch
 from ..errors import InputError
+from ..lagrangian.families import Listed, Products
+from ..lagrangian.search import Run, Search
+from ..lagrangian.terms import TermSearch
 from ..structure.layout import Layout
 from .dual import Dual
 

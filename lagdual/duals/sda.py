@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..engines.scenarios import ScenarioSearch
-from ..engines.search import Run, Search
-from ..engines.terms import TermSearch
 from ..errors import InputError
+from ..lagrangian.search import Run, Search
+from ..lagrangian.terms import TermSearch
+from ..scenarios.exclusion import ScenarioSearch
 from ..structure.layout import Layout
 from .dual import Dual
 

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..engines.cheapest import CheapestFirst
-from ..engines.families import Vertices
-from ..engines.oracle import VertexOracle
-from ..engines.search import Run, Search
-from ..engines.terms import TermSearch
 from ..errors import InputError
+from ..lagrangian.families import Vertices
+from ..lagrangian.oracle import VertexOracle
+from ..lagrangian.search import Run, Search
+from ..lagrangian.terms import TermSearch
+from ..scenarios.cheapest import CheapestFirst
 from ..structure.layout import Layout
 from .dual import Dual
 

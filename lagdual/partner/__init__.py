@@ -1,1 +1,1 @@
-"""The whole-model solver, which works beside the dual in ``Auto``."""
+"""The whole model, given to the backend: its LP relaxation, and one long solve as a MIP."""

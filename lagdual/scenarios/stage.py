@@ -8,8 +8,8 @@ from math import inf
 from lagdual_backends.problem import Array, Request, Term
 
 from ..certificate.proof import Claim, Proof
+from ..lagrangian.search import Run
 from ..workers.pool import Task
-from .search import Run
 
 
 class Stage:

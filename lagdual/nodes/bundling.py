@@ -20,7 +20,7 @@ from lagdual_backends.problem import Array
 
 from ..certificate.tree import Box, Pricing
 from .generation import EXACT, WIDE_GAP, Best, Generation, GenerationPlan, in_time
-from .nodes import Bounded, Effort
+from .interface import Bounded, Effort
 from .support import Support
 
 _MANY_POINTS = 250

@@ -16,11 +16,11 @@ from lagdual_backends.problem import Answer, Array, Problem
 from lagdual_backends.tolerances import STRICT, bound_slack
 
 from ..certificate.proof import Claim
+from ..lagrangian.search import Run
 from ..run.mix import assembled
 from ..workers.pool import Task
 from ..workers.serve import in_brief
 from .estimates import Estimates
-from .search import Run
 from .stage import Stage
 
 Refinement: TypeAlias = Generator[list[Task], list[Answer | None], None]

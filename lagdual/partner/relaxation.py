@@ -12,15 +12,13 @@ from lagdual_backends.highs import Highs
 from lagdual_backends.problem import Answer, Problem, Request
 
 from ..certificate.proof import Claim, Proof
+from ..lagrangian.whole import SMALL, SMALL_SECONDS, TINY
 from ..run.stores import Stores
 from ..run.subsolver import Subsolver, Turn
 from ..structure.layout import Layout
 from ..workers.lanes import ProcessLane, ThreadLane, or_error
 from ..workers.solvers import Solvers
 
-TINY, SMALL = 10_000, 60_000
-"""Non-zeros. Any method suits a tiny LP, and a small one is over before a process has started."""
-SMALL_SECONDS = 2.0
 _HEAD_START = 0.3
 """Seconds of set-up after which the LP no longer waits to hear whether the dual wants it."""
 _LONG_ROWS = 6

@@ -9,10 +9,10 @@ import numpy as np
 from lagdual_backends.problem import Array
 
 from ..certificate.proof import Claim
+from ..lagrangian import whole
+from ..lagrangian.ascent import Ascent
+from ..lagrangian.search import Run, Step
 from ..run.mix import assembled
-from . import whole
-from .ascent import Ascent
-from .search import Run, Step
 from .stage import Stage
 
 

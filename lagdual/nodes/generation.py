@@ -24,7 +24,7 @@ from ..methods.restricted import Optimum
 from ..structure.layout import Layout
 from ..workers.pool import Job
 from .columns import Columns
-from .nodes import Bounded, Effort
+from .interface import Bounded, Effort
 from .pricer import Pricer
 from .recombine import recombine
 from .sides import Sides

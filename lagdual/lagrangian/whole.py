@@ -13,6 +13,9 @@ from ..model.part import Part, incidence
 from ..workers.pool import Task
 from .search import Run, Step
 
+TINY, SMALL = 10_000, 60_000
+"""Non-zeros. Any method suits a tiny LP, and a small one is over before a process has started."""
+SMALL_SECONDS = 2.0
 _FIRST_STEP = 16
 _LEAST_SECONDS, _SHARE, _LAST_SHARE = 2.0, 0.2, 0.5
 """The length of a search for any solution, and its share of the run so far."""

@@ -12,12 +12,12 @@ from lagdual_backends.problem import Array, Term
 from ..certificate.frame import Frame, Tariff
 from ..certificate.proof import Proof
 from ..certificate.tree import Pricing, pack
+from ..lagrangian.search import Run, same_blocks
 from ..run.mix import Mix
 from ..structure.symmetry import is_symmetry
 from .bundling import Bundling
 from .generation import Generation, GenerationPlan
-from .nodes import NodeDual
-from .search import Run, same_blocks
+from .interface import NodeDual
 from .support import Point, Support
 
 _POINTS_PER_ROW = 2

@@ -10,13 +10,13 @@ from lagdual_backends import compiled
 
 from ..certificate.checkable import Checkable
 from ..certificate.proof import Proof
+from ..lagrangian.search import Run, Search, Step
+from ..lagrangian.whole import SMALL, SMALL_SECONDS
+from ..nodes.generation import WIDE_GAP
+from ..nodes.handover import can_go_on_with, fits
 from ..run.subsolver import Subsolver, Turn
 from ..workers.lanes import ThreadLane
 from ..workers.memory import trim
-from .generation import WIDE_GAP
-from .handover import can_go_on_with, fits
-from .relaxation import SMALL, SMALL_SECONDS
-from .search import Run, Search, Step
 
 _LONGEST_WAIT = 60.0
 """Slow blocks take far longer to reach the LP's bound than the LP does. They wait for it this many

@@ -11,9 +11,9 @@ from scipy.sparse import block_array, csr_array
 from lagdual_backends.problem import Array, Problem, Request
 
 from ..certificate.proof import Claim
+from ..lagrangian.search import Run
 from ..structure.vertices import first_stage_problem, list_vertices
 from ..workers.pool import Task
-from .search import Run
 from .stage import Stage
 
 

@@ -15,13 +15,13 @@ import numpy as np
 from lagdual_backends.problem import Answer
 
 from ..certificate.proof import Claim, Proof
-from . import whole
+from ..lagrangian import whole
+from ..lagrangian.search import Run, Step, same_blocks
+from ..lagrangian.terms import TermSearch
+from ..lagrangian.whole import TINY
 from .estimates import Estimates
 from .refinement import Refinement, Refiner
-from .relaxation import TINY
-from .search import Run, Step, same_blocks
 from .stage import Stage
-from .terms import TermSearch
 
 _MIPS_BEFORE_ASCENT = 8
 """Vertices that LPs fail to rule out before Lagrangian cuts are tried too."""

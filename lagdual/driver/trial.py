@@ -8,15 +8,15 @@ from math import inf
 
 from ..clock import Clock
 from ..errors import SolverError
+from ..lagrangian import whole
+from ..lagrangian.search import Run
+from ..lagrangian.terms import TermSearch
 from ..methods import METHODS
 from ..model.inside import Inside
 from ..run.bounds import GAP_GUARD
 from ..run.stores import Stores
 from ..structure.layout import Layout
 from ..workers.resources import Resources
-from . import whole
-from .search import Run
-from .terms import TermSearch
 
 _SMALL_MODEL_SECONDS = 0.8
 _ENTRIES_PER_SECOND = 50_000

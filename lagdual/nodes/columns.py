@@ -12,7 +12,7 @@ from lagdual_backends.problem import Array, TermMatrix
 
 from ..certificate.frame import Tariff
 from ..methods.restricted import Column, Optimum, RestrictedMaster
-from .nodes import Relaxed
+from .interface import Relaxed
 from .sides import Sides
 from .support import Point, Support
 

@@ -1,0 +1,1 @@
+"""The Lagrangian of the whole model: its rounds over the blocks, its cuts and its terms."""
