@@ -90,6 +90,11 @@ def test_a_benchmark_on_public_instances(capsys, instances):
     assert capsys.readouterr().out.splitlines()[2].startswith("| U8 |")
 
 
+def test_the_benchmark_of_reading(capsys, instances):
+    benchmarks.main(["reading", "--quick", "--repeats=1", f"--instances={instances}"])
+    assert capsys.readouterr().out.splitlines()[-1].startswith("| in all |")
+
+
 def test_the_benchmark_against_a_checkout(capsys, instances):
     checkout = Path(__file__).parents[1]
     benchmarks.main(["earlier", "--quick", f"--instances={instances}", f"--against={checkout}"])

@@ -6,8 +6,8 @@ import pytest
 from scipy.sparse import csc_array
 
 import lagdual as ld
-from lagdual.formats.read import _read_program
 from lagdual.formats.text import extension
+from lagdual.intake import take_program
 
 REFUSED = {"qjh.mps": "quadratic"}
 SMALLEST = 1e-12
@@ -55,6 +55,6 @@ def test_the_same_model_as_highs_reads(instances):
             with pytest.raises(ld.InputError, match=REFUSED[path.name]):
                 ld.read(path)
         else:
-            found[path.name] = differences(_read_program(path), lp)
+            found[path.name] = differences(take_program(ld.read(path)), lp)
     assert {"set3-09.mps.gz", "hgms-det.mps.gz"} <= found.keys()
     assert {name: what for name, what in found.items() if what} == {}

@@ -159,6 +159,23 @@ def from_pulp():
     return problem
 
 
+def from_scenarios():
+    scenarios = [
+        ld.Block([1 / 3, -price], [[-1, 1]], row_upper=0, upper=[5, demand], integer=[True, False],
+                 variables=["buy", "sell"], name=name)
+        for name, price, demand in (("dry", 0.7, 2.5), ("wet", 1.1, 4.2))
+    ]  # fmt: skip
+    return ld.two_stage(scenarios, [1 / 3, 2 / 3], ["buy"])
+
+
+def with_a_maximum(folder):
+    (path := folder / "peak.lp").write_text(
+        "Maximize\n peak - 0.3 a - inf never\nSubject To\n a + b <= 7\nBounds\n a <= 4\n b <= 2\n"
+        "General Constraints\n top: peak = MAX ( a , b , 1.5 )\nEnd\n"
+    )
+    return ld.read(path)
+
+
 def with_logic(folder):
     (path := folder / "logic.lp").write_text(
         "Maximize\n a + 2 b + 3 c - z\nSubject To\n shut: z = 0 -> a + b = 1.5\n cap: a + c <= 7\n"
@@ -174,9 +191,11 @@ def with_logic(folder):
         lambda _: from_blocks(),
         lambda _: from_pulp(),
         lambda _: ld.read(SAMPLES / "stock.cor"),
+        lambda _: from_scenarios(),
         with_logic,
+        with_a_maximum,
     ],
-    ids=["blocks", "pulp", "smps", "logic"],
+    ids=["blocks", "pulp", "smps", "scenarios", "logic", "maximum"],
 )
 def test_a_certificate_verifies_against_the_export(make, tmp_path):
     result = ld.solve(model := make(tmp_path), workers=1)

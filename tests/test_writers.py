@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import re
 from math import inf
 
 import pytest
@@ -29,6 +30,15 @@ def test_starred_sets_are_data(tmp_path, caplog):
         *(inside_of(model).program for model in models)
     ) and "star" not in caplog.text.replace(str(tmp_path), "")
     assert mps("RANGES\n *RNG* c 4").problem.row_upper.tolist() == [5]
+
+
+def test_a_starred_set_may_be_random(tmp_path):
+    plain = [put(tmp_path, f"stock.{kind}") for kind in ("cor", "tim", "sto")]
+    expected = inside_of(ld.read(plain[0])).program
+    for path in plain:
+        path.write_text(re.sub(r"(?<= )(RHS|rhs)(?= )", "*RHS*", path.read_text()))
+    assert "*RHS*" in plain[2].read_text()
+    assert same(inside_of(ld.read(plain[0])).program, expected)
 
 
 @pytest.mark.parametrize(
@@ -152,7 +162,7 @@ def test_a_stochastic_cost_cannot_be_infinite(tmp_path):
 )
 def test_a_model_with_no_variables(name, text, tmp_path):
     result = ld.solve(model := ld.read(put(tmp_path, name, text)), workers=1)
-    assert (result.status, result.objective, model.variables) == ("optimal", 250, [])
+    assert (result.status, result.objective, result.solution) == ("optimal", 250, {})
     ld.write(model, path := tmp_path / f"again-{name}")
     assert ld.verify(result.certificate, ld.read(path), workers=1).valid
 

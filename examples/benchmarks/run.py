@@ -14,6 +14,7 @@ import finding
 import generated
 import planning
 import public
+import reading
 import scaling
 
 ON_PUBLIC = [
@@ -24,6 +25,7 @@ ON_PUBLIC = [
     planning.classical,
     diagrams.diagrams,
     finding.finding,
+    reading.reading,
     public.tkp,
     public.sslp,
     earlier.earlier,
@@ -55,7 +57,9 @@ def main(arguments: Sequence[str] | None = None) -> None:
     )
     parser.add_argument("--quick", action="store_true", help="small cases only")
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--repeats", type=int, default=3, help="take the best of so many (workers)")
+    parser.add_argument(
+        "--repeats", type=int, default=3, help="take the best of so many (workers, reading)"
+    )
     parser.add_argument("--against", type=Path, help="a checkout of a release (earlier)")
     parser.add_argument("--seconds", type=float, help="in place of the table's own time limit")
     parser.add_argument(
