@@ -24,7 +24,7 @@ from . import files, proofs, solving
 def lagdual() -> None:
     """Prove bounds and optimal solutions for mixed-integer programs made of blocks.
 
-    FILE is MPS or LP, gzipped or not, or any file of an SMPS triple.
+    FILE is MPS, LP or any file of an SMPS triple, plain or packed by gzip, bzip2 or xz.
     """
 
 

@@ -25,7 +25,7 @@ _HEADING = re.compile(
 
 
 def read(path: PathLike, dec: PathLike | None = None) -> Model:
-    """Read an MPS or LP file, gzipped or not, or any file of an SMPS triple.
+    """Read an MPS or LP file, or any file of an SMPS triple, plain or packed by gzip, bzip2 or xz.
 
     The blocks are those of the ``.dec`` file. Without one they are an SMPS model's scenarios,
     or else found from the matrix.
