@@ -7,8 +7,10 @@ from .agreeing import Agreeing
 from .fixing import Agreed, Disputed, FewBlocks, Near, RoundLp, Stretches
 from .heuristic import Heuristic
 from .outward import Outward
+from .propagating import Propagating
 
 HEURISTICS: tuple[type[Heuristic], ...] = (
+    Propagating,
     Agreeing,
     Agreed,
     Disputed,

@@ -11,12 +11,22 @@ from numba import njit
 from numba.extending import is_jitted
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     function.__qualname__ += f"_{_imports_checksum(function):08x}"
     try:
-        return njit(cache=True, nogil=True)(function)
+        return njit(cache=True, nogil=True, **options)(function)
     except RuntimeError:  # numba has no folder that it can write to
-        return njit(nogil=True)(function)
+        return njit(nogil=True, **options)(function)
+
+
+def in_place(function: Callable[..., Any], **options: Any) -> Any:
+    """A kernel that makes no array, and so need not count references to those that it passes on."""
+    return kernel(function, _nrt=False, error_model="numpy", no_cfunc_wrapper=True, **options)
+
+
+def inner(function: Callable[..., Any]) -> Any:
+    """As ``in_place``, for kernels alone to call. It has no way in from Python to compile."""
+    return in_place(function, no_cpython_wrapper=True)
 
 
 def _imports_checksum(function: Callable[..., Any]) -> int:

@@ -71,13 +71,20 @@ def _proximal_step() -> None:
     descend(slopes, costs, blocks, firsts, none, ranges, none, none, none, ranges, 1, 0.0)
 
 
+def _dives() -> None:
+    from ..local_search.diving.diver import Diver
+
+    Diver(_tiny(2.0), _PLAIN.cost, 0).run(1e-6)
+
+
 DIAGRAMS = Kernels(lambda: _diagram(_PLAIN))
 DIAGRAM_TERMS = Kernels(lambda: _diagram(_WITH_TERM))
 KNAPSACKS = Kernels(_knapsack)
 STABLE_SETS = Kernels(_stable_set)
 PROXIMAL_STEPS = Kernels(_proximal_step)
+DIVES = Kernels(_dives, apart=True)
 _FOR_BLOCKS = DIAGRAMS, DIAGRAM_TERMS, KNAPSACKS, STABLE_SETS
-ALL = (*_FOR_BLOCKS, PROXIMAL_STEPS)
+ALL = (*_FOR_BLOCKS, PROXIMAL_STEPS, DIVES)
 SOLVERS = {"decision diagram", "knapsack program", "stable-set search"}
 """What the answers that come of them give as their solver."""
 _PRELOAD_SECONDS = 2.0

@@ -8,9 +8,11 @@ from __future__ import annotations
 import atexit
 import logging
 import os
+import subprocess
+import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from math import inf
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -26,18 +28,28 @@ _LONGEST_PASS = 5.0
 _exiting = threading.Event()
 _one_at_a_time = threading.Lock()
 """Two threads that import numba together find its modules half made."""
+_one_compiler = threading.Lock()
+_compilers: list[subprocess.Popen[bytes]] = []
 
 
 class _AbandonedError(BaseException):
     """The process is ending."""
 
 
+class _NotCachedError(BaseException):
+    """numba was about to compile."""
+
+
 class Kernels:
     """Those that ``exercise`` calls."""
 
-    def __init__(self, exercise: Callable[[], object]) -> None:
+    def __init__(self, exercise: Callable[[], object], apart: bool = False) -> None:
+        """Those that take long are compiled ``apart``: another process puts them in the cache.
+
+        That keeps this one's interpreter free, and the compiler too, for the blocks' solvers.
+        """
         self.ready, self.loaded_at = False, -inf
-        self._exercise = exercise
+        self._exercise, self._apart = exercise, apart
         self._thread: threading.Thread | None = None
         self._lock = threading.Lock()
 
@@ -66,34 +78,64 @@ class Kernels:
 
     def _load(self) -> None:
         try:
-            with _one_at_a_time:
-                _heed_exit(threading.current_thread())
-                self._exercise()
+            try:
+                self._try(may_compile=not self._apart)
+            except _NotCachedError:
+                self._compile_apart()
+                self._try(may_compile=True)
             self.ready, self.loaded_at = True, monotonic()
         except _AbandonedError:
             pass
         except Exception as error:  # such as a numba that does not suit the installed NumPy
             log.warning("a compiled solver could not be loaded, and is not used: %s", error)
 
+    def _try(self, may_compile: bool) -> None:
+        with _one_at_a_time, _heeding(may_compile):
+            self._exercise()
+
+    def _compile_apart(self) -> None:
+        if getattr(sys, "frozen", False) or not sys.executable or not cache_is_writable():
+            return
+        module, name = self._exercise.__module__, self._exercise.__name__
+        code = f"import sys; sys.path[:] = sys.argv[1:]; import {module} as m; m.{name}()"
+        command, nothing = [sys.executable, "-c", code, *map(str, sys.path)], subprocess.DEVNULL
+        with _one_compiler, suppress(OSError):
+            if not _exiting.is_set():
+                _compilers.append(
+                    subprocess.Popen(command, stdin=nothing, stdout=nothing, stderr=nothing)
+                )
+                _compilers[-1].wait()
+        if _exiting.is_set():
+            raise _AbandonedError
+
     def _abandon(self) -> None:
         """Ending the interpreter under a running compiler can crash it."""
         _exiting.set()
+        for compiler in _compilers:
+            compiler.kill()
         self.wait(_LONGEST_PASS)
 
 
-def _heed_exit(thread: threading.Thread) -> None:
-    """Have numba stop this thread at its compiler's next pass once the process is ending."""
+@contextmanager
+def _heeding(may_compile: bool) -> Iterator[None]:
+    """Have numba stop this thread at its compiler's next pass, once it is no longer to compile."""
     from numba.core import event
+
+    thread = threading.current_thread()
 
     class Listener(event.Listener):
         def on_start(self, _: object) -> None:
-            if _exiting.is_set() and threading.current_thread() is thread:
-                raise _AbandonedError
+            if threading.current_thread() is thread:
+                if _exiting.is_set():
+                    raise _AbandonedError
+                if not may_compile:
+                    raise _NotCachedError
 
         def on_end(self, _: object) -> None:
             pass
 
-    event.register("numba:run_pass", Listener())
+    with event.install_listener("numba:run_pass", Listener()):
+        yield
 
 
 def cache_is_writable() -> bool:

@@ -1,0 +1,1 @@
+"""Fix and propagate, with clauses learnt from conflicts as in lazy clause generation."""
