@@ -124,6 +124,7 @@ def test_pyomo_gives_a_value_to_a_variable_whose_coefficients_are_0():
     "how",
     [
         {"options": {"TimeLimit": "10", "MIPGap": "1e-4", "Threads": "1", "compiled": "False"}},
+        {"options": {"Seed": "3", "work_limit": "1e9", "threads": "1", "compiled": "no"}},
         {"options_string": "TimeLimit=inf mip_rel_gap=1e-4 threads=1 compiled=0"},
         {"solver_options": {"time_limit": "1e20", "workers": 1.0, "compiled": "off"}},
     ],

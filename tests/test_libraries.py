@@ -94,6 +94,7 @@ def test_a_bad_number_is_refused_by_name(build):
 def test_a_set_with_no_finite_bound_is_refused_by_name(build):
     plan = random_plan(0, sets=True)
     plan.matrix[:, 2], plan.upper[2] = 0, np.inf
+    plan.cost[2] = 1 if plan.sense == "max" else -1  # nor does its cost limit it
     plan.row_lower[:], plan.row_upper[:] = -np.inf, 99
     with pytest.raises(ld.InputError, match="'v2'"):
         ld.inspect(build(plan).model)

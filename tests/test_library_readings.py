@@ -92,6 +92,7 @@ def test_other_models_may_have_no_variables(pyo):
     results = [ld.solve(model, **QUICK) for model in models]
     assert [result.objective for result in results] == [4, 4, 4, 0]
     for result in results:
+        assert result.solution == {}
         result.write_back()
 
 
