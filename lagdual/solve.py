@@ -67,8 +67,9 @@ def solve(
         plain: The dual as the paper defines it, without row sharing or rounding.
         time_limit: Seconds of wall time. Without one a run ends by itself, perhaps with a gap.
         gap: Stop once |objective − bound| / |objective| is this small.
-        backend: ``"auto"``, ``"highs"``, ``"gurobi"`` or ``"pulp:NAME"``. The default is the
-            environment variable ``LAGDUAL_BACKEND``, or else ``"auto"``.
+        backend: ``"auto"``, ``"highs"``, ``"gurobi"``, ``"cbc"``, ``"scip"`` or
+            ``"pulp:NAME"``. The default is the environment variable ``LAGDUAL_BACKEND``, or
+            else ``"auto"``.
         options: The solver's own options.
         compiled: Use the ``fast`` extra's solvers on the blocks that they suit.
         workers: Processes; by default one for each core.

@@ -252,6 +252,18 @@ def test_a_missing_solver_gets_one_line(case, monkeypatch):
     assert "'nothing'" in refusal(case.model(), "pulp:nothing")
 
 
+@pytest.mark.parametrize(("short", "full"), [("cbc", CBC), ("SCIP", "pulp:SCIP_PY")])
+def test_cbc_and_scip_go_by_their_names(short, full, case):
+    need(full)
+    result = solve(case.model(), backend=short)
+    assert result.backend.startswith("pulp:") and result.bound == pytest.approx(case.optimum())
+
+
+def test_auto_says_when_gurobis_licence_is_size_limited(case):
+    limited = need("gurobi").size_limited()
+    assert any("size-limited" in n for n in solve(case.model(), backend="auto").notes) == limited
+
+
 def test_an_unlicensed_solver_gets_one_line_and_auto_passes_it_over(case, monkeypatch):
     gurobipy = pytest.importorskip("gurobipy")
 

@@ -1,6 +1,7 @@
 """The manual: its code runs, its links lead somewhere, and its reference is complete."""
 
 import re
+from inspect import signature
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ import lagdual as ld
 from files import write_model
 from lagdual import cli
 from lagdual.demo import schedule
+from linked import machines
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -31,14 +33,34 @@ def test_code_samples_run(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https:)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    def leads_somewhere(target, heading):
+        if not (path := page.parent / target if target else page).exists():
+            return False
+        titles = re.findall(r"^#+ (.*)", path.read_text(), re.M) if heading else []
+        anchors = [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
+        return not heading or heading in anchors
+
+    links = re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text())
+    assert [link for link in links if not leads_somewhere(*link)] == []
 
 
 def test_the_reference_names_the_whole_surface():
     text = (ROOT / "docs" / "api.md").read_text()
     flags = {p.opts[0] for command in cli.lagdual.commands.values() for p in command.params}
     assert [name for name in ld.__all__ if f"`{name}" not in text] == []
-    assert [
-        flag for flag in flags if flag.startswith("--") and flag.replace("--", "") not in text
-    ] == []
+    named = set(re.findall(r"--[a-z-]+", text))
+    assert sorted(flag for flag in flags - named if flag.startswith("--")) == []
+    arguments = set(signature(ld.solve).parameters) - {"model"}
+    keys = ld.solve(schedule(2, 0), max_iterations=1).to_dict()
+    assert [name for name in (*arguments, *keys) if f"`{name}`" not in text] == []
+
+
+def test_the_worked_heuristic_improves_a_start(monkeypatch):
+    names = {}
+    exec(SAMPLE.findall((ROOT / "docs" / "architecture.md").read_text())[0], names)
+    monkeypatch.setattr("lagdual.heuristics.HEURISTICS", (names["OneOpt"],))
+    model = machines(0, count=4, jobs=30)[0]
+    start = dict.fromkeys(model.variables, 0)
+    result = ld.solve(model, start=start, work_limit=0.1, workers=1, whole=False, compiled=False)
+    (entry,) = (entry for entry in result.account if entry["name"] == "one-opt")
+    assert entry["solutions"] and entry["objective"] > 0

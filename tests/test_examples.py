@@ -1,5 +1,6 @@
 """Every example, at a small size."""
 
+import asyncio
 import csv
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,6 +11,7 @@ import pulp
 import pytest
 import run as benchmarks
 import sda_worst_case
+import service
 import swap_solvers
 import two_stage
 
@@ -44,6 +46,14 @@ def test_every_solver_gives_the_same_optimum():
     backends = [None, "pulp:HiGHS", *(name for name in extra if find_spec(extra[name]))]
     outcomes = swap_solvers.main(backends)
     assert outcomes == [(pytest.approx(outcomes[0][0]), True)] * len(backends)
+
+
+def test_the_service_streams_plans_and_plans_again(capsys):
+    result = asyncio.run(service.main())
+    before, after = capsys.readouterr().out.split("Order 7")
+    assert result.status == "optimal" and "a plan for" in before
+    assert f"a plan for {result.objective:g}," in after
+    assert ld.verify(result.certificate, service.plant({7: 2}), compiled=True).valid
 
 
 def test_ones_own_solver_gives_the_mip_solvers_bound():

@@ -73,6 +73,14 @@ class Gurobi(MipBackend):
             model.addMConstr(_zeros(rows, columns), x, "<", np.ones(rows))
             model.optimize()
 
+    def size_limited(self) -> bool:
+        """Whether the licence is the one that comes with ``pip install gurobipy``."""
+        try:
+            self.check(1, _PROBE)
+        except UnavailableError:
+            return True
+        return False
+
     def open(self, problem: Problem) -> _Solver:
         with _translated(BackendError):
             return _Solver(problem, self.options)

@@ -12,6 +12,8 @@ from .highs import Highs
 from .interface import Backend, UnavailableError
 
 ENTRY_POINTS = "lagdual.backends"
+_THROUGH_PULP = {"cbc": ("COIN_CMD", "PULP_CBC_CMD"), "scip": ("SCIP_PY", "SCIP_CMD")}
+"""Short names, for the first of these interfaces that is installed."""
 
 
 def find(name: str, options: Mapping[str, Any] | None = None) -> Backend:
@@ -50,4 +52,9 @@ def _make(name: str, options: dict[str, Any]) -> Backend:
             return entry.load()(options)
         except (ImportError, AttributeError) as error:
             raise UnavailableError(f"the backend {name!r} cannot be loaded: {error}") from None
+    if interfaces := _THROUGH_PULP.get(name.lower()):
+        from .pulp import Pulp, available
+
+        found = [interface for interface in interfaces if interface in available()]
+        return Pulp((found or interfaces)[0], options)
     raise UnavailableError(f"there is no backend named {name!r}")

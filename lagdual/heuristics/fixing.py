@@ -174,7 +174,7 @@ class RoundLp(Fixing):
     name, gap = "round lp", _ROUNDING_GAP
 
     def has_task(self) -> bool:
-        return self.stores.lp is not None and self.layout.obstacle is not None
+        return bool(self.stores.lp and self.stores.layout and self.layout.obstacle)
 
     @property
     def seconds(self) -> float:

@@ -72,11 +72,12 @@ class Record:
                 self.mark, fruitful = bound, True
         self.fruitless = 0.0 if fruitful else self.fruitless + seconds
         kept = exp(-seconds / _patience(stores))
-        self.rate = kept * self.rate + (1 - kept) * self.gain / max(seconds, 1e-6)
+        rate = kept * self.rate + (1 - kept) * self.gain / max(seconds, 1e-6)
+        self.rate = min(rate, 1 / _horizon(stores))  # so that one leap is soon forgotten
         self.gain = 0.0
 
     def promise(self, stores: Stores) -> float:
-        return min(self.rate * max(stores.clock.elapsed, 1.0), 1.0)
+        return min(self.rate * _horizon(stores), 1.0)
 
     def freshness(self, stores: Stores) -> float:
         """Falls from 1 as it goes on without gain. Earlier solutions buy patience."""
@@ -125,6 +126,10 @@ def _span(stores: Stores, bound: float) -> float:
         return sqrt(Weights.credible_gap) * size(bound)
     gap = max(value - bound, 1e-9 * size(value))
     return min(gap, sqrt(gap * Weights.credible_gap * max(size(value), size(bound))))
+
+
+def _horizon(stores: Stores) -> float:
+    return max(stores.clock.elapsed, 1.0)
 
 
 def _patience(stores: Stores) -> float:

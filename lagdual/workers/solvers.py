@@ -119,6 +119,8 @@ class Solvers:
             try:
                 Gurobi().check(*(size + _ROOM_FOR_TERMS for size in self._size))
                 backend, self._why = "gurobi", "it is licensed for these blocks"
+                if Gurobi().size_limited():
+                    self._why = "its size-limited licence, not for production, allows these blocks"
             except UnavailableError:
                 backend, self._why = "highs", "no Gurobi is licensed for these blocks"
         if isinstance(backend, str):
