@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from math import inf
 
@@ -11,7 +12,7 @@ import pulp
 import pytest
 
 import lagdual as ld
-from library_models import InLinopy, InPulp, InPyomo, Plan
+from library_models import InHighs, InLinopy, InPulp, InPyomo, Plan
 
 QUICK = {"workers": 1, "compiled": False}
 both_senses = pytest.mark.parametrize("sign", [1, -1])
@@ -55,6 +56,19 @@ def test_pulp_gets_an_lps_duals_and_keeps_none_for_a_mip(sign):
     built.model.solve(solver)
     assert np.isnan(np.array([*(row.pi for row in rows), *(v.dj for v in built.x)], float)).all()
     assert [row.slack for row in rows] == pytest.approx([0, 0, 30], abs=1e-4)
+
+
+def test_pulps_duals_leave_the_user_free_to_choose_highss_threads():
+    def in_a_new_thread():
+        built = InPulp(dispatch())
+        built.model.solve(ld.PulpSolver(msg=False, **QUICK))
+        assert rows_of(built.model)[0].pi == pytest.approx(45)
+        own = InHighs(dispatch())
+        own.model.setOptionValue("threads", 3)
+        return own.optimum()
+
+    with ThreadPoolExecutor(1) as thread:
+        assert thread.submit(in_a_new_thread).result() == 2800
 
 
 def test_pulp_finds_the_solver_by_name_and_restores_it(tmp_path):

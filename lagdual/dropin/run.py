@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import sys
 from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -74,7 +75,9 @@ class Outcome:
         program = program_of(stated)
         request = Request(program.cost, relax=True, time_limit=self.seconds_left)
         try:
-            answer = Highs().load(program.problem).solve(request)
+            # HiGHS's first run in a thread fixes the option `threads` for all later ones there.
+            with ThreadPoolExecutor(1) as aside:
+                answer = aside.submit(lambda: Highs().load(program.problem).solve(request)).result()
         except BackendError as error:
             logging.getLogger("lagdual").warning("the LP's duals were not found: %s", error)
             return None
