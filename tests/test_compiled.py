@@ -91,7 +91,7 @@ def test_a_search_cut_short_or_hurried_stays_honest():
     ids=["path", "star", "schedule"],
 )
 def test_their_runs_verify_on_highs(model, monkeypatch):
-    monkeypatch.setattr("lagdual_backends.compiled.session.PackingSession._waited", 1e9)
+    monkeypatch.setattr("lagdual.workers.solvers._PATIENCE", 0.0)
     result = ld.solve(model)
     assert result.status == "optimal"
     verification = ld.verify(result.certificate, model, backend="highs")

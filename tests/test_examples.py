@@ -100,6 +100,14 @@ def test_a_benchmark_on_public_instances(capsys, instances):
     assert capsys.readouterr().out.splitlines()[2].startswith("| U8 |")
 
 
+def test_a_race(capsys, instances, tmp_path):
+    flags = ["--quick", "--seconds=0.5", f"--keep={tmp_path}", "--solvers", "lagdual", "HiGHS"]
+    benchmarks.main(["planning", f"--instances={instances}", *flags])
+    out = capsys.readouterr().out
+    assert "| roster_2 | 828 |" in out and "| our gap is wider |  |" in out
+    assert len(list(tmp_path.iterdir())) == 2
+
+
 def test_the_benchmark_of_reading(capsys, instances):
     benchmarks.main(["reading", "--quick", "--repeats=1", f"--instances={instances}"])
     assert capsys.readouterr().out.splitlines()[-1].startswith("| in all |")

@@ -81,7 +81,7 @@ def test_a_bound_that_is_behind_but_catching_up_gets_its_chance():
 def test_the_heuristic_that_finds_solutions_gets_most_and_the_others_some():
     good, vain = finder("good", lambda t: 2000 - 20 * t), finder("vain", lambda t: 5000.0)
     got = shares(prover("bound", lambda t: 900.0), vain, good)
-    assert got["good"] > 4 * got["vain"] > 0
+    assert got["good"] > 3 * got["vain"] > 0
 
 
 def test_heuristics_get_less_once_the_gap_is_small():

@@ -10,7 +10,7 @@ from ortools.linear_solver.python import model_builder_helper as helper
 if __name__ == "__main__":
     model, solver = helper.ModelBuilderHelper(), helper.ModelSolverHelper("sat")
     model.import_from_mps_file(sys.argv[1])
-    solver.set_solver_specific_parameters("num_workers: 2 relative_gap_limit: 1e-6")
+    solver.set_solver_specific_parameters("num_workers: 8 relative_gap_limit: 1e-6")
     solver.set_time_limit_in_seconds(float(sys.argv[2]))
     solver.enable_output(True)
     solver.solve(model)

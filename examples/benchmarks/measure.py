@@ -5,9 +5,9 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor, wait
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor, wait
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -41,6 +41,7 @@ class Outcome:
     certificate_bytes: int = 0
     trace: Sequence[Sequence[Any]] = ()
     """Seconds, bound and objective over time, and for lagdual the source and the dual's bound."""
+    account: Sequence[Any] = ()
 
     def at(self, time: float) -> Outcome:
         """What was known by then."""
@@ -74,6 +75,29 @@ def _call(sent: bytes) -> Outcome:
     return outcome
 
 
+def kept(
+    folder: Path | None,
+    label: str,
+    names: Sequence[str],
+    run: Callable[[str], Outcome],
+    jobs: int = 1,
+) -> dict[str, Outcome]:
+    """Each outcome is saved in ``folder`` as it comes, and one that is there is not run again."""
+
+    def outcome(name: str) -> Outcome:
+        file = folder and folder / f"{label}-{Path(name).name}.json"
+        if file and file.exists():
+            return Outcome(**json.loads(file.read_text()))
+        found = run(name)
+        if file:
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_text(json.dumps(asdict(found)))
+        return found
+
+    with ThreadPoolExecutor(jobs) as threads:
+        return dict(zip(names, threads.map(outcome, names), strict=True))
+
+
 def ours(source: Source, verify: Sequence[bool] = (), **settings: Any) -> Outcome:
     """Without the whole-model solver, unless it is asked for: its work is not the dual's.
 
@@ -103,6 +127,7 @@ def ours(source: Source, verify: Sequence[bool] = (), **settings: Any) -> Outcom
         nodes=result.nodes,
         certificate_bytes=len(json.dumps(certificate.to_dict())) if certificate else 0,
         trace=[(r.seconds, r.bound, r.objective, r.source, r.dual_bound) for r in result.history],
+        account=result.account,
     )
 
 

@@ -14,11 +14,14 @@ import finding
 import generated
 import planning
 import public
+import race
 import reading
 import scaling
 
 ON_PUBLIC = [
-    planning.planning,
+    race.families,
+    race.miplib,
+    race.planning,
     planning.easy,
     planning.branching,
     planning.hard,
@@ -66,9 +69,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         "--jobs", type=int, default=1, help="single-core runs at a time (SCIP, paper)"
     )
     parser.add_argument(
-        "--keep", type=Path, help="a folder of outcomes to go on from (planning, easy, hard)"
+        "--keep", type=Path, help="a folder of outcomes to go on from (races, easy, hard)"
     )
-    parser.add_argument("--picture", type=Path, help="where planning draws the gaps over time")
+    parser.add_argument("--picture", type=Path, help="where a race draws the gaps over time")
+    solvers = ["lagdual", *race.PEERS]
+    parser.add_argument("--solvers", nargs="+", choices=solvers, default=solvers, help="of a race")
     options = parser.parse_args(arguments)
     table = TABLES[options.table]
     if table in ON_PUBLIC and not (options.instances and options.instances.is_dir()):
