@@ -122,7 +122,7 @@ def test_kernels_that_cannot_be_loaded_are_reported(caplog):
 def test_a_missing_cache_folder_is_noticed(monkeypatch, tmp_path):
     assert cache_is_writable()
     (tmp_path / "__pycache__").touch()
-    monkeypatch.setattr("lagdual_backends.compiled.loading.__file__", str(tmp_path / "loading.py"))
+    monkeypatch.setattr("lagdual_backends.compiled.compiler.__file__", str(tmp_path / "loading.py"))
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "__pycache__"))
     monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     assert not cache_is_writable()

@@ -17,8 +17,8 @@ from ..model.program import Program
 from ..run.subsolver import Turn
 from .heuristic import Heuristic
 
-_PATIENCE = 0.2
-"""Seconds of a run before numba is loaded, which would outlast an easy one."""
+_PATIENCE, _PATIENCE_WITH_PLAN = 0.25, 1.0
+"""Seconds of a run before numba is loaded, which would slow an easy one down."""
 _SLICE = 0.02
 """Seconds between looks at the stores and the clock."""
 
@@ -40,7 +40,12 @@ class CompiledSearch(Heuristic):
         stores, problem = self.stores, self.stores.program.problem
         if not (stores.whole and stores.solvers and stores.solvers.compiled):
             return False
-        if problem.semi or not problem.integer.any() or stores.clock.elapsed < _PATIENCE:
+        patience = _PATIENCE if stores.solutions.x is None else _PATIENCE_WITH_PLAN
+        if (
+            problem.semi
+            or not problem.integer.any()
+            or (stores.clock.elapsed < patience and not self._searcher)
+        ):
             return False
         return stores.clock.counting or self.kernels.wait(0)
 

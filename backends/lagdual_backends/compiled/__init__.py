@@ -12,8 +12,8 @@ from ..interface import Backend, Session
 from ..problem import Problem
 from ..warm_lp import lp_first
 from .box import Box, is_box
+from .compiler import cache_is_writable
 from .lattice import as_lattice
-from .loading import cache_is_writable
 from .packing import as_packing
 from .session import DiagramSession, Direct, in_front
 

@@ -27,7 +27,7 @@ def _tiny(capacity: float) -> Problem:
     return Problem(csr_array(np.ones((1, 3))), *sides, np.zeros(3), np.ones(3), np.ones(3, bool))
 
 
-def _diagram(request: Request) -> None:
+def _diagram(request: Request = _PLAIN) -> None:
     from .diagram import build
     from .orders import Orders
     from .solver import DiagramSolver
@@ -40,6 +40,10 @@ def _diagram(request: Request) -> None:
     assert diagram is not None
     diagram.pinned(diagram.graph, diagram.box)
     DiagramSolver(diagram).solve(request)
+
+
+def _diagram_terms() -> None:
+    _diagram(_WITH_TERM)
 
 
 def _knapsack() -> None:
@@ -77,18 +81,19 @@ def _dives() -> None:
     Diver(_tiny(2.0), _PLAIN.cost, 0).run(1e-6)
 
 
-DIAGRAMS = Kernels(lambda: _diagram(_PLAIN))
-DIAGRAM_TERMS = Kernels(lambda: _diagram(_WITH_TERM))
+DIAGRAMS = Kernels(_diagram)
+DIAGRAM_TERMS = Kernels(_diagram_terms)
 KNAPSACKS = Kernels(_knapsack)
 STABLE_SETS = Kernels(_stable_set)
 PROXIMAL_STEPS = Kernels(_proximal_step)
-DIVES = Kernels(_dives, apart=True)
+DIVES = Kernels(_dives)
 _FOR_BLOCKS = DIAGRAMS, DIAGRAM_TERMS, KNAPSACKS, STABLE_SETS
-ALL = (*_FOR_BLOCKS, PROXIMAL_STEPS, DIVES)
+ALL = DIAGRAMS, DIVES, KNAPSACKS, PROXIMAL_STEPS, DIAGRAM_TERMS, STABLE_SETS
+"""In the order in which they are compiled."""
 SOLVERS = {"decision diagram", "knapsack program", "stable-set search"}
 """What the answers that come of them give as their solver."""
 _PRELOAD_SECONDS = 2.0
-"""From numba's cache a group comes sooner. Without one, it goes on compiling behind."""
+"""From numba's cache a group comes sooner. Without one, it is compiled behind."""
 
 
 def ready() -> list[int]:
@@ -103,5 +108,6 @@ def preload(groups: Sequence[int]) -> None:
 def fresh() -> bool:
     """Whether some group is loading, or has only just been loaded."""
     return any(
-        group.loading or monotonic() < group.loaded_at + LOAD_SECONDS for group in _FOR_BLOCKS
+        (group.loading and not group.compiling) or monotonic() < group.loaded_at + LOAD_SECONDS
+        for group in _FOR_BLOCKS
     )

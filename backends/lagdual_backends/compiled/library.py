@@ -114,7 +114,7 @@ class Library:
         while entry.open and now() + entry.risk < deadline and self._affordable(entry):
             if self._screen(entry) and DIAGRAMS.wait(deadline - now()):
                 self._attempt(entry, wait=True)
-            elif not DIAGRAMS.loading:
+            elif DIAGRAMS.compiling or not DIAGRAMS.loading:
                 break
         if entry.open:
             self._queue(entry, 0.0)

@@ -91,7 +91,7 @@ class PackingSession:
         turn = 2 * LOAD_SECONDS
         if not self._kernels.started:  # from numba's cache they come sooner than most answers
             self._kernels.wait(min(turn, deadline - now()))
-        while self._kernels.loading:
+        while not self._kernels.wait(0) and self._kernels.loading:
             if answer := self._try(request, turn, deadline):
                 return answer
             turn *= 2
