@@ -4,6 +4,7 @@ import gc
 import time
 import weakref
 from math import inf
+from weakref import WeakValueDictionary
 
 import numpy as np
 import pytest
@@ -18,7 +19,7 @@ from test_diagrams import Absent, block, roster
 
 @pytest.fixture(autouse=True)
 def own_library(monkeypatch):
-    monkeypatch.setattr(Lease, "_current", None)
+    monkeypatch.setattr(Lease, "_current", WeakValueDictionary())
     assert kernels.DIAGRAMS.wait(inf)
 
 
