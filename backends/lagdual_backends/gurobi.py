@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from math import inf
 from typing import Any
 from weakref import finalize
 
 import numpy as np
 
-from .clock import abortable, counting, spend, wall_limit
+from .alone import Alone
+from .clock import abortable, counting, now, spend, wall_limit
 from .interface import BackendError, UnavailableError
 from .lifetime import lease
 from .mip import MipBackend
@@ -85,6 +86,11 @@ class Gurobi(MipBackend):
         with _translated(BackendError):
             return _Solver(problem, self.options)
 
+    def solve_alone(self, problem: Problem, request: Request, alone: Alone) -> Answer:
+        own = {"Threads": alone.threads, "MIPGap": alone.gap, "IntFeasTol": alone.integrality}
+        with _translated(BackendError), closing(_Solver(problem, own | self.options)) as solver:
+            return solver.run_alone(request, alone)
+
 
 def _zeros(rows: int, columns: int) -> Any:
     from scipy.sparse import csr_matrix
@@ -142,7 +148,7 @@ class _Solver:
     def __init__(self, problem: Problem, options: Mapping[str, Any]) -> None:
         self._problem = problem
         stack = ExitStack()
-        finalize(self, stack.close)
+        self.close = finalize(self, stack.close)
         self._model = model = stack.enter_context(new_model())
         _configure(model, {**_ALWAYS, **options})
         self._given = set(map(_spelling, options))
@@ -177,6 +183,32 @@ class _Solver:
                 return self._tuning.run(self._solve, request)
             tuned = self._tuning.on if self._tuning else self._small
             return self._solve(request, tuned, inf)[0]
+
+    def run_alone(self, request: Request, alone: Alone) -> Answer:
+        import gurobipy
+
+        codes, listener, began = gurobipy.GRB.Callback, alone.listener, now()
+
+        def callback(model: Any, where: int) -> None:
+            if counting():
+                if where == codes.POLLING:  # it comes by the wall clock
+                    return
+                spend(max(began + model.cbGet(codes.WORK) - now(), 0.0))
+            if where == codes.MIPSOL:
+                listener.found(model.cbGetSolution(self._x))
+            elif where == codes.MIPNODE and (given := listener.suggestion()) is not None:
+                model.cbSetSolution(self._x, given.tolist())
+            bound = -inf
+            if where == codes.MIP:
+                bound = min(model.cbGet(codes.MIP_OBJBND), model.cbGet(codes.MIP_OBJBST))
+            if not listener.proved(bound):
+                model.terminate()
+
+        self._update(request, self._problem.lower, self._problem.upper)
+        self._model.ObjCon = alone.offset
+        self._model.setParam("TimeLimit", wall_limit(request.time_limit))
+        self._model.optimize(callback)
+        return self._answer()
 
     def _solve(self, request: Request, tuned: bool, nodes: float) -> tuple[Answer, bool]:
         model = self._model

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import Any
 
-from .highs_solver import HighsSolver, configured, pass_model
+from .alone import Alone
+from .highs_solver import HighsSolver, configured, pass_model, solve_alone
 from .mip import MipBackend
-from .problem import Problem
+from .problem import Answer, Problem, Request
 from .tolerances import is_looser
 
 __all__ = ["Highs", "pass_model"]
@@ -35,3 +36,6 @@ class Highs(MipBackend):
 
     def open(self, problem: Problem) -> HighsSolver:
         return HighsSolver(problem, self.options)
+
+    def solve_alone(self, problem: Problem, request: Request, alone: Alone) -> Answer:
+        return solve_alone(problem, request, alone, self.options)

@@ -13,11 +13,12 @@ from weakref import WeakValueDictionary
 import highspy
 import numpy as np
 
+from .alone import Alone
 from .interface import BackendError, UnavailableError
 from .problem import Answer, Array, Problem, Request, Status
 from .tolerances import STRICT
 from .tuning import SMALL_COLUMNS, tuning_for
-from .work import run_within
+from .work import Watch, run_within
 
 _ALWAYS = {
     "output_flag": False,
@@ -126,6 +127,20 @@ class HighsSolver:
         return self._instance.run(request, lower, upper)
 
 
+def solve_alone(
+    problem: Problem, request: Request, alone: Alone, options: Mapping[str, Any]
+) -> Answer:
+    own = {
+        "threads": alone.threads,
+        "mip_rel_gap": alone.gap,
+        "mip_feasibility_tolerance": alone.integrality,
+        "mip_improving_solution_save": False,
+    }
+    if alone.well_scaled:  # then HiGHS searches exactly as it would by itself
+        own["small_matrix_value"] = _default("small_matrix_value")
+    return _Instance(problem, {**own, **options}).run_alone(request, alone)
+
+
 class _Instance:
     def __init__(self, problem: Problem, options: Mapping[str, Any]) -> None:
         self._small = problem.width <= SMALL_COLUMNS
@@ -159,6 +174,22 @@ class _Instance:
         self._change({"presolve": "off"} if self._small else {}, request.strict)
         return self._solve(request, mip)
 
+    def run_alone(self, request: Request, alone: Alone) -> Answer:
+        highs, problem, listener = self._highs, self._problem, alone.listener
+
+        def suggest(event: Any) -> None:
+            if (x := listener.suggestion()) is not None:
+                event.data_in.setSolution(x)
+
+        def watch(state: Any) -> bool:
+            return listener.proved(min(state.mip_dual_bound, state.mip_primal_bound))
+
+        self._update(request.cost, problem.lower, problem.upper)
+        highs.changeObjectiveOffset(alone.offset)
+        highs.cbMipUserSolution.subscribe(suggest)
+        highs.cbMipImprovingSolution.subscribe(lambda e: listener.found(e.data_out.mip_solution))
+        return self._solve(request, problem.discrete, watch)
+
     def _search(self, request: Request, tuned: bool, nodes: float) -> tuple[Answer, bool]:
         settings: dict[str, Any] = {}
         if tuned:
@@ -183,7 +214,7 @@ class _Instance:
                 self._highs.setOptionValue(name, settings.get(name, _default(name)))
             self._changed = settings
 
-    def _solve(self, request: Request, mip: bool) -> Answer:
+    def _solve(self, request: Request, mip: bool, watch: Watch | None = None) -> Answer:
         highs, problem = self._highs, self._problem
         highs.setOptionValue("solve_relaxation", not mip)
         highs.setOptionValue("objective_bound", request.cutoff)
@@ -191,7 +222,7 @@ class _Instance:
             highs.clearSolver()  # or HiGHS spends time on repairing its last solution
             if request.start is not None:
                 highs.setSolution(problem.width, self._columns, request.start)
-        status = self._optimise(request.time_limit, mip)
+        status = self._optimise(request.time_limit, mip, watch)
         if status in ("infeasible", "unbounded"):
             return Answer(status, inf if status == "infeasible" else -inf)
 
@@ -218,10 +249,10 @@ class _Instance:
             self._highs.changeColsBounds(len(j), j, lower[j], upper[j])
         self._cost, self._lower, self._upper = cost, lower, upper
 
-    def _optimise(self, seconds: float, mip: bool) -> Status:
+    def _optimise(self, seconds: float, mip: bool, watch: Watch | None) -> Status:
         highs = self._highs
         for _ in range(2):
-            run_within(highs, seconds, mip)
+            run_within(highs, seconds, mip, watch)
             outcome = highs.getModelStatus().name
             if outcome in _STATUS:
                 return _STATUS[outcome]

@@ -5,12 +5,16 @@ The rates are rough fits to planning models on one core. They need only be the s
 
 from __future__ import annotations
 
-from math import sqrt
+from collections.abc import Callable
+from math import inf, sqrt
 from typing import Any
 
 import highspy
 
 from .clock import abortable, counting, now, spend, wall_limit
+
+Watch = Callable[[Any], bool]
+"""Sees the state of a MIP solve at each interrupt callback, and ends it by returning False."""
 
 _CALL, _ENTRY = 1e-4, 2e-8
 _PIVOT, _ROOT_CALLBACK, _NODE_CALLBACK = 4e-7, 6e-4, 6e-5
@@ -36,26 +40,26 @@ def spend_on_lp(highs: Any) -> None:
         spend(_CALL + _PIVOT * sqrt(entries) * pivots + (_ENTRY + _INTERIOR_STEP * steps) * entries)
 
 
-def run_within(highs: Any, seconds: float, mip: bool) -> None:
+def run_within(highs: Any, seconds: float, mip: bool, watch: Watch | None = None) -> None:
     """``highs.run()`` for this long by the thread's clock, or until that expires."""
     with abortable(lambda: highs.setOptionValue("time_limit", 0.0)):
         # The LP solvers compare the limit with the time of all runs so far; the MIP solver
         # with the time of this one.
         highs.setOptionValue("time_limit", wall_limit(seconds) + (0 if mip else highs.getRunTime()))
-        if not counting():
-            highs.run()
-        elif mip:
-            _counted_mip(highs, now() + seconds)
-        else:
+        if mip and (watch or counting()):
+            _counted_mip(highs, now() + seconds if counting() else inf, watch)
+        elif counting():
             _counted_lp(highs, seconds)
+        else:
+            highs.run()
 
 
-def _counted_mip(highs: Any, deadline: float) -> None:
+def _counted_mip(highs: Any, deadline: float, watch: Watch | None) -> None:
     entries = highs.getNumNz()
 
     def check(event: Any) -> None:
         spend_on_callback(event.data_out, entries)
-        event.interrupt(now() >= deadline)
+        event.interrupt((watch is not None and not watch(event.data_out)) or now() >= deadline)
 
     spend(10 * (_CALL + _ENTRY * entries))
     for name in ("simplex_iteration_limit", "ipm_iteration_limit"):
