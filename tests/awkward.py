@@ -43,6 +43,8 @@ def failures(seed, kind=None, figures=None):
     for _ in range(r.choice([1, 1, 2])):
         settings, checker = _settings(r), r.choice(BACKENDS)
         result = ld.solve(case.model, workers=1, time_limit=10, resume=resume, **settings)
+        if result.status == "interrupted":
+            raise KeyboardInterrupt
         figures.update(["runs", f"{kind}: {result.status}"])
         said = f"{kind} {result.status} {result.bound} {result.objective}, right {case.optimum}"
         said += f"; {settings}{' resumed' * bool(resume)}"

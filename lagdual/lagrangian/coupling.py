@@ -1,25 +1,25 @@
-"""The multipliers, and the prices they put on each block.
+"""The root's multipliers: a tariff along the block tree's edges, to which terms are added.
 
-A multiplier belongs to a shared variable or a term on one edge, where it is added to the child's
-cost and taken from the parent's, or to one side of a linking row.
+A multiplier belongs to one side of a linking row, or to a shared variable or a term on one edge,
+where it is added to the child's cost and taken from the parent's.
 """
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import csr_array
 
 from lagdual_backends.problem import Array, Term, TermMatrix
-from lagdual_backends.tolerances import FAR
 
+from ..certificate.frame import Frame, Tariff
 from ..structure.layout import Layout
+from .sides import Sides
 
 _ROUNDING = 1e-11
+"""A master's multipliers are less exact than a sum of them."""
 
 
 class Prices(NamedTuple):
@@ -31,131 +31,67 @@ class Prices(NamedTuple):
     """Of all blocks' terms, in the order in which they came."""
 
 
-class _BlockTerms:
-    """The terms that one block is charged for. Two of its edges may have the same one."""
-
-    def __init__(self, width: int) -> None:
-        self.places: dict[Term, int] = {}
-        """Each term, over the block's columns, and where its price is in ``Prices.terms``."""
-        self.in_program: list[Term] = []
-        self._width = width
-        self._charges: list[tuple[Term, float, int]] = []
-        self._arrays: tuple[TermMatrix, Array, Array] | None = None
-
-    def charge(self, term: Term, factor: float, multiplier: int) -> None:
-        self._charges.append((term, factor, multiplier))
-        self._arrays = None
-
-    def slopes(self, points: Array, first: int) -> tuple[Array, Array, Array]:
-        """Entries by point and multiplier, for the multipliers from ``first`` on."""
-        if self._arrays is None:
-            terms, factors, multipliers = zip(*self._charges, strict=True)
-            self._arrays = TermMatrix(terms, self._width), np.array(factors), np.array(multipliers)
-        matrix, factor, multiplier = self._arrays
-        k, t = np.nonzero(matrix.at(points) & (multiplier >= first))
-        return factor[t], k, multiplier[t]
-
-
 class Coupling:
     def __init__(self, layout: Layout) -> None:
-        self.layout = layout
-        problem, parts = layout.program.problem, layout.parts
-        self.starts = np.cumsum([0, *(len(part.columns) for part in parts)])
-        self._edge_starts = np.cumsum([0, *(len(edge.columns) for edge in layout.edges)])
-        singles = int(self._edge_starts[-1])
-
-        low, high = problem.row_lower[layout.links], problem.row_upper[layout.links]
-        lower, upper = np.isfinite(low), np.isfinite(high) & (low != high)
-        self._rows = np.append(layout.links[lower], layout.links[upper])
-        self._signs = np.repeat([1.0, -1.0], [lower.sum(), upper.sum()])
-        self._sides = slice(singles, singles + len(self._rows))
-        self.slope = np.concatenate([np.zeros(singles), low[lower], -high[upper]])
+        self.layout, program, parts = layout, layout.program, layout.parts
+        frame = Frame(layout.links, layout.shared, ())
+        self._tariff = tariff = Tariff(program, parts, frame, layout.edges)
+        self._sides = sides = Sides(program.problem, frame.rows, tariff.size)
+        self.slope, self.signed = sides.slope, sides.signed
         """The dual function is ``slope @ y`` plus the blocks' minima."""
-        self.signed = np.concatenate([np.zeros(singles, bool), (low != high)[lower], upper[upper]])
+        self.starts, self.own, self.size = tariff.starts, tariff.base, len(self.slope)
+        self.lower = program.problem.lower[tariff.columns]
+        self.upper = program.problem.upper[tariff.columns]
 
-        self._linear = linear = self._price_matrix()
-        self._sizes = abs(linear)
-        self.span = np.full(len(self.slope), 1e-9)
-        np.maximum.at(self.span, linear.indices, self._sizes.data)
+        self._linear = linear = sides.of_matrix(tariff.matrix)
+        self.span = np.full(self.size, 1e-9)
+        np.maximum.at(self.span, linear.indices, np.abs(linear.data))
         self.is_priced = np.diff(linear.indptr) > 0
         self.priced = [np.flatnonzero(own) for own in self.split(self.is_priced)]
         """Each block's columns whose price depends on the multipliers."""
         self.priced_in_program = [p.columns[at] for p, at in zip(parts, self.priced, strict=True)]
-        self.own = np.concatenate([part.cost for part in parts])
-        self.lower = np.concatenate([p.lower for p in layout.problems])
-        self.upper = np.concatenate([p.upper for p in layout.problems])
-        self._endless = self.is_priced & ((self.lower <= -FAR) | (self.upper >= FAR))
-        self._block_terms = [_BlockTerms(len(part.columns)) for part in parts]
-        self._charges: tuple[list[int], list[float], list[int]] = [], [], []
-        """For each end of each term: its place in ``Prices.terms``, its factor, its multiplier."""
-        self.term_blocks: list[int] = []
-        """The block of each of ``Prices.terms``."""
+
         self.terms: list[dict[Term, int]] = [{} for _ in layout.edges]
         """Each edge's terms, over the program's columns, with their multiplier."""
-        self.size = len(self.slope)
-
-    def _price_matrix(self) -> csr_array:
-        """From multipliers to the prices of all blocks' columns, one block after the other."""
-        layout, starts = self.layout, self.starts
-        owner = np.zeros(len(layout.alias), dtype=np.int64)  # the copy that linking rows price
-        for i in reversed(range(len(layout.parts))):
-            owner[layout.parts[i].columns] = np.arange(starts[i], starts[i + 1])
-        links = layout.program.problem.matrix[self._rows].tocoo()
-        rows, columns = [owner[links.col]], [self._sides.start + links.row]
-        values = [-self._signs[links.row] * links.data]
-        for edge, first in zip(layout.edges, self._edge_starts, strict=False):
-            for i, sign in ((edge.child, 1.0), (edge.parent, -1.0)):
-                rows.append(starts[i] + layout.parts[i].local(edge.columns))
-                columns.append(first + np.arange(len(edge.columns)))
-                values.append(np.full(len(edge.columns), sign))
-        entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(columns))
-        return coo_array(entries, shape=(starts[-1], len(self.slope))).tocsr()
+        self.term_blocks: list[int] = []
+        """The block of each of ``Prices.terms``. Two of its edges may have the same term."""
+        self._places: list[dict[Term, tuple[Term, int]]] = [{} for _ in parts]
+        """Each block's terms: the same over its own columns, and the place in ``Prices.terms``."""
+        self._charges: tuple[list[int], list[float], list[int]] = [], [], []
+        """For each end of each term: its place in ``Prices.terms``, its factor, its multiplier."""
+        self._tables: dict[int, tuple[TermMatrix, Array, Array]] = {}
 
     def split(self, stacked: Array) -> list[Array]:
         """Each block's part of values that are given for all blocks' columns."""
-        return [stacked[a:b] for a, b in pairwise(self.starts.tolist())]
+        return [stacked[span] for span in self._tariff.spans]
 
     def add_term(self, e: int, term: Term, scale: float) -> None:
         """Give ``term`` on edge ``e`` the next multiplier."""
-        edge = self.layout.edges[e]
-        columns, values = zip(*term, strict=True)
-        for i, factor in ((edge.child, scale), (edge.parent, -scale)):
-            local = self.layout.parts[i].local(np.array(columns)).tolist()
-            own, held = tuple(zip(local, values, strict=True)), self._block_terms[i]
-            if own not in held.places:
-                held.places[own] = len(self.term_blocks)
-                held.in_program.append(term)
+        edge, (places, factors, multipliers) = self.layout.edges[e], self._charges
+        self._tariff.add_term(term, edge.child, edge.parent, scale)
+        for i in (edge.child, edge.parent):
+            own, factor, _ = self._tariff.block_terms[i][-1]
+            if term not in self._places[i]:
+                self._places[i][term] = own, len(self.term_blocks)
                 self.term_blocks.append(i)
-            held.charge(own, factor, self.size)
-            places, factors, multipliers = self._charges
-            places.append(held.places[own])
+            places.append(self._places[i][term][1])
             factors.append(factor)
             multipliers.append(self.size)
+            self._tables.pop(i, None)
         self.terms[e][term] = self.size
         self.size += 1
 
     def prices(self, y: Array) -> Prices:
-        linear = y[: len(self.slope)]
-        costs = self.own + self._linear @ linear
-        if self._endless.any():
-            # A price that is zero but for rounding would send such a variable to its far end.
-            noise = _ROUNDING * (np.abs(self.own) + self._sizes @ np.abs(linear))
-            costs[self._endless & (np.abs(costs) <= noise)] = 0
+        costs = self._tariff.prices(self._sides.to_frame(y[: len(self.slope)]), _ROUNDING)
         places, factors, multipliers = self._charges
         return Prices(costs, np.bincount(places, y[multipliers] * factors) if places else y[:0])
 
     def term_prices(self, prices: Prices, in_program: bool = False) -> list[dict[Term, float]]:
         """For each block its terms' prices, over its own columns or else the program's."""
-        price = prices.terms.tolist().__getitem__
+        values = prices.terms.tolist()
         return [
-            dict(
-                zip(
-                    held.in_program if in_program else held.places,
-                    map(price, held.places.values()),
-                    strict=True,
-                )
-            )
-            for held in self._block_terms
+            {term if in_program else own: values[k] for term, (own, k) in held.items()}
+            for held in self._places
         ]
 
     def stack(self, blocks: Array, points: Sequence[Array]) -> csr_array:
@@ -180,30 +116,30 @@ class Coupling:
         """
         entries = [(np.empty(0), blocks[:0], blocks[:0])]
         for i in np.unique(blocks[blocks >= 0]).tolist():
-            if (held := self._block_terms[i]).places:
-                rows = np.flatnonzero(blocks == i)
-                values, k, at = held.slopes(np.array([points[k] for k in rows.tolist()]), first)
-                entries.append((values, rows[k], at - first))
+            if self._places[i]:
+                if i not in self._tables:
+                    self._tables[i] = self._sides.of_terms(self._tariff, i)
+                (matrix, factors, at), rows = self._tables[i], np.flatnonzero(blocks == i)
+                holds = matrix.at(np.array([points[k] for k in rows.tolist()]))
+                k, t = np.nonzero(holds & (at >= first))
+                entries.append((factors[t], rows[k], at[t] - first))
         values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
         return csr_array((values, (rows, columns)), (len(blocks), self.size - first))
 
     def row_multipliers(self, y: Array) -> dict[int, float]:
         """One signed multiplier for each linking row."""
-        by_row: dict[int, float] = defaultdict(float)
-        for row, value in zip(self._rows.tolist(), self._signs * y[self._sides], strict=True):
-            by_row[row] += float(value)
-        return {row: value for row, value in by_row.items() if value}
+        values = self._sides.to_frame(y[: len(self.slope)]).tolist()
+        return {row: v for row, v in zip(self.layout.links.tolist(), values, strict=False) if v}
 
     def reaching(self, costs: Sequence[Array] | None, rows: Mapping[int, float]) -> Array:
         """The multipliers that price the linking rows so, and give the blocks any such costs."""
-        layout, y = self.layout, np.zeros(self.size)
-        wanted = self._signs * np.array([rows.get(row, 0.0) for row in self._rows.tolist()])
-        y[self._sides] = np.where(self.signed[self._sides], np.maximum(wanted, 0), wanted)
-        if costs is None:
-            return y
-        lacking = self.split(np.concatenate(costs) - self.prices(y).costs)
-        for e, edge in reversed(list(enumerate(layout.edges))):
-            moved = lacking[edge.child][layout.parts[edge.child].local(edge.columns)]
-            y[self._edge_starts[e] : self._edge_starts[e + 1]] = moved
-            lacking[edge.parent][layout.parts[edge.parent].local(edge.columns)] += moved
-        return y
+        tariff, links = self._tariff, self.layout.links.tolist()
+        y = np.append([rows.get(row, 0.0) for row in links], np.zeros(len(tariff.copies)))
+        y = self._sides.of_frame(y)
+        if costs is not None:
+            lacking = np.concatenate(costs) - tariff.prices(self._sides.to_frame(y))
+            ends = np.cumsum([len(edge.columns) for edge in self.layout.edges], dtype=np.int64)
+            for edge in reversed(np.split(np.arange(len(tariff.copies)), ends)):
+                lacking[tariff.originals[edge]] += lacking[tariff.copies[edge]]
+            y[len(y) - len(tariff.copies) :] = lacking[tariff.copies]
+        return np.pad(y, (0, self.size - len(y)))

@@ -5,7 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csr_array
 
-from lagdual_backends.problem import Array, Problem
+from lagdual_backends.problem import Array, Problem, TermMatrix
+
+from ..certificate.frame import Tariff
 
 
 class Sides:
@@ -20,9 +22,11 @@ class Sides:
         self.slope = np.concatenate([low[lower], -high[upper], np.zeros(len(rest))])
         self.signed = np.concatenate([(low != high)[lower], upper >= 0, rest < 0])
 
-    def of_index(self, k: int) -> int:
-        """For a multiplier that is no row's."""
-        return k + len(self._index) - self._size
+    def of_terms(self, tariff: Tariff, i: int) -> tuple[TermMatrix, Array, Array]:
+        """The terms of a block that has some, with their factors and multipliers."""
+        terms, factors, multipliers = zip(*tariff.block_terms[i], strict=True)
+        matrix = TermMatrix(terms, tariff.starts[i + 1] - tariff.starts[i])
+        return matrix, np.array(factors), np.array(multipliers) + len(self._index) - self._size
 
     def of_matrix(self, matrix: csr_array) -> csr_array:
         return csr_array(matrix[:, self._index] * self._signs)

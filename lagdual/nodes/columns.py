@@ -8,12 +8,12 @@ from math import inf
 import numpy as np
 from scipy.sparse import csr_array
 
-from lagdual_backends.problem import Array, TermMatrix
+from lagdual_backends.problem import Array
 
 from ..certificate.frame import Tariff
+from ..lagrangian.sides import Sides
 from ..methods.restricted import Column, Optimum, RestrictedMaster
 from .interface import Relaxed
-from .sides import Sides
 from .support import Point, Support
 
 _LEAST_KEPT, _KEPT_PER_ROW = 300, 3
@@ -31,7 +31,7 @@ class Columns:
     """The variables of a block without rows are columns of their own, and come first."""
 
     def __init__(self, tariff: Tariff, sides: Sides, boxes: Array, width: int) -> None:
-        self._tariff, self._sides, self._width = tariff, sides, width
+        self._tariff, self._width = tariff, width
         self._copies = np.maximum(np.bincount(tariff.columns, minlength=width), 1)
         self.boxes = boxes
         self.plain = np.flatnonzero(boxes[tariff.block_at])
@@ -39,10 +39,7 @@ class Columns:
         """Each other block's number in the master."""
         self.master = RestrictedMaster(sides.slope, sides.signed, int((~boxes).sum()), True)
         self._features = sides.of_matrix(tariff.matrix)
-        self._terms = [
-            TermMatrix([term for term, _, _ in terms], span.stop - span.start)
-            for terms, span in zip(tariff.block_terms, tariff.spans, strict=True)
-        ]
+        self._terms = {i: sides.of_terms(tariff, i) for i, t in enumerate(tariff.block_terms) if t}
         plain = self._features[self.plain]
         self.master.add([_column(None, tariff.base[p], plain, k) for k, p in enumerate(self.plain)])
         self._plain_bounds = np.zeros(len(self.plain)), np.full(len(self.plain), inf)
@@ -74,13 +71,13 @@ class Columns:
         for k, point in enumerate(points):
             row = None if point.is_ray else int(self.row_of[point.block])
             column = _column(row, costs[k], slopes, k)
-            if (terms := tariff.block_terms[point.block]) and not point.is_ray:
+            if point.block in self._terms and not point.is_ray:
+                terms, factors, at = self._terms[point.block]
                 own = np.zeros(len(tariff.base))
                 own[np.frombuffer(point.positions, np.int32)] = np.frombuffer(point.values)
-                holds = self._terms[point.block].at(own[None, tariff.spans[point.block]])[0]
-                paid = [terms[t] for t in np.flatnonzero(holds)]
-                at = np.append(column.coordinates, [self._sides.of_index(k) for _, _, k in paid])
-                column = Column(row, costs[k], at, np.append(column.slopes, [t[1] for t in paid]))
+                holds = terms.at(own[None, tariff.spans[point.block]])[0]
+                at = np.append(column.coordinates, at[holds])
+                column = Column(row, costs[k], at, np.append(column.slopes, factors[holds]))
             columns.append(column)
         return columns
 

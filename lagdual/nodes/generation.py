@@ -20,6 +20,7 @@ from ..certificate.charges import safe_price
 from ..certificate.frame import Frame
 from ..certificate.tree import Box, Fixing, Pricing, pack, unpack
 from ..errors import CertificateError
+from ..lagrangian.sides import Sides
 from ..methods.restricted import Optimum
 from ..structure.layout import Layout
 from ..workers.pool import Job
@@ -27,7 +28,6 @@ from .columns import Columns
 from .interface import Bounded, Effort
 from .pricer import Pricer
 from .recombine import recombine
-from .sides import Sides
 from .support import Point, Support
 
 _FIRST_RADIUS, _WIDER = 0.005, 3.0

@@ -11,9 +11,9 @@ from lagdual_backends import Backend, Problem, Request
 from lagdual_backends.problem import Array
 
 from ..certificate.frame import Tariff
+from ..lagrangian.sides import Sides
 from ..structure.layout import Layout
 from .columns import Columns, as_matrix
-from .sides import Sides
 
 _MAX_POINTS = 1500
 
