@@ -30,7 +30,16 @@ from lagdual_backends.highs import Highs
 from lagdual_backends.pulp import Pulp
 
 CBC = "pulp:PULP_CBC_CMD" if "PULP_CBC_CMD" in pulp.listSolvers() else "pulp:COIN_CMD"
-NAMES = ["highs", "gurobi", "pulp:HiGHS", "pulp:SCIP_PY", CBC, "pulp:GUROBI", "pulp:GLPK_CMD"]
+NAMES = [
+    "highs",
+    "gurobi",
+    "cpsat",
+    "pulp:HiGHS",
+    "pulp:SCIP_PY",
+    CBC,
+    "pulp:GUROBI",
+    "pulp:GLPK_CMD",
+]
 
 
 @cache

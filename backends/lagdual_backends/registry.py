@@ -7,6 +7,7 @@ from importlib.metadata import entry_points
 from importlib.util import find_spec
 from typing import Any
 
+from . import cpsat
 from .gurobi import Gurobi
 from .highs import Highs
 from .interface import Backend, UnavailableError
@@ -32,6 +33,7 @@ def installed() -> list[str]:
     return [
         "highs",
         *(["gurobi"] if find_spec("gurobipy") else []),
+        *(["cpsat"] if cpsat.installed() else []),
         *(f"pulp:{name}" for name in available()),
         *sorted(entry_points(group=ENTRY_POINTS).names),
     ]
@@ -43,6 +45,8 @@ def _make(name: str, options: dict[str, Any]) -> Backend:
         return Highs(options)
     if name.lower() == "gurobi":
         return Gurobi(options)
+    if name.lower() == "cpsat":
+        return cpsat.CpSat(options)
     if family.lower() == "pulp":
         from .pulp import Pulp
 

@@ -25,7 +25,7 @@ def resource_options(command: Callable[..., int]) -> Callable[..., int]:
             "--backend",
             "NAME",
             {},
-            "auto, highs, gurobi, cbc, scip or pulp:NAME.  [default: $LAGDUAL_BACKEND, or auto]",
+            "auto, highs, gurobi, cpsat, cbc, scip, pulp:NAME.  [default: $LAGDUAL_BACKEND, auto]",
         ),
     ):
         command = click.option(name, metavar=metavar, help=text, **settings)(command)

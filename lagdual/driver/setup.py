@@ -18,6 +18,7 @@ from ..lagrangian.search import Run
 from ..methods import Method
 from ..model.inside import Inside
 from ..model.model import Model, inside_of
+from ..partner.cpsat import CpSatPartner
 from ..partner.partner import Partner
 from ..partner.relaxation import Relaxation
 from ..run.stores import Stores
@@ -79,7 +80,11 @@ class Setup(Subsolver):
         relaxation = Relaxation(stores, whole, solvers, plan.plain)
         if not plan.whole:
             return [relaxation]
-        return [relaxation, Partner(stores, whole, solvers, plan.resources.local_cores)]
+        # CP-SAT's threads race each other, so a run with them would not repeat.
+        second = solvers.with_cpsat and not stores.clock.counting and whole.program.problem.discrete
+        kinds = (Partner, CpSatPartner) if second else (Partner,)
+        cores = plan.resources.local_cores
+        return [relaxation, *(kind(stores, whole, solvers, cores) for kind in kinds)]
 
     def _blocks(self) -> list[Subsolver]:
         plan, stores, clock = self._plan, self._stores, self._stores.clock

@@ -5,11 +5,11 @@ from __future__ import annotations
 import threading
 from concurrent.futures import Future
 from math import inf
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from lagdual_backends.clock import counting, now
 from lagdual_backends.problem import Array
-from lagdual_backends.whole import WholeSolve
+from lagdual_backends.whole import Listener
 
 from ..workers.lanes import ThreadLane
 
@@ -17,6 +17,11 @@ _RUN_ON = 0.1
 """Seconds past a turn for which the solver works on, as the next turn mostly follows at once."""
 
 _hosts: dict[str, _Host] = {}
+
+
+class Solve(Protocol):
+    def run(self, listener: Listener) -> float:
+        """Returns the final bound."""
 
 
 class News(NamedTuple):
@@ -30,7 +35,7 @@ class News(NamedTuple):
 class _Host:
     """The solver waits in its callback once its turn is over."""
 
-    def __init__(self, solve: WholeSolve) -> None:
+    def __init__(self, solve: Solve) -> None:
         self._changed = threading.Condition()
         self._bound, self._until, self._work = -inf, 0.0, 0.0
         self._found: Array | None = None
@@ -92,7 +97,7 @@ class _Host:
             self._changed.notify_all()
 
 
-def begin(token: str, solve: WholeSolve) -> None:
+def begin(token: str, solve: Solve) -> None:
     _hosts[token] = _Host(solve)
 
 

@@ -74,7 +74,7 @@ class Partner(Subsolver):
         else:
             self._take(turn, result)
         if isinstance(result, Exception) or result.finished:
-            self.done, self._stores.partnered = True, False
+            self._leave()
             self.close()
 
     def close(self) -> None:
@@ -83,7 +83,10 @@ class Partner(Subsolver):
             lane.close()
         self._lane = None
 
-    def _solve(self) -> WholeSolve:
+    def _leave(self) -> None:
+        self.done, self._stores.partnered = True, False
+
+    def _solve(self) -> host.Solve:
         stores, program, why = self._stores, self._whole.program, ""
         if stores.solvers and self._backend.name != (chosen := stores.solvers.backend).name:
             why = f", as {chosen.name} cannot report while it runs"
@@ -115,4 +118,4 @@ class Partner(Subsolver):
             self._proved = news.bound
             claims = [Claim(0, news.bound)]
             proof = Proof(news.bound, whole.parts, whole.equalities, claims, source="whole")
-            self._stores.bounds.offer(proof, about=whole)
+            self._stores.bounds.offer(proof, about=whole, by=self.name)

@@ -69,10 +69,13 @@ class Bounds:
             self._layout, self._blocks, self._step = layout, len(layout.parts), step
             self.solutions.alias = layout.alias
 
-    def offer(self, proof: Proof, bound: float | None = None, about: Layout | None = None) -> None:
+    def offer(
+        self, proof: Proof, bound: float | None = None, about: Layout | None = None, by: str = ""
+    ) -> None:
         """Keep ``proof`` if it is the best, at the value that the verifier will accept.
 
-        ``bound`` is given for a proof that is checked and rounded already.
+        ``bound`` is given for a proof that is checked and rounded already, and ``by`` names a
+        subsolver that the proof does not tell.
         """
         with self.lock:
             if self.solutions.frozen:
@@ -80,7 +83,7 @@ class Bounds:
             if proof.tightening is None:
                 proof = replace(proof, tightening=(about or self._layout).tightening)
             if bound is None:
-                if not self._may_improve(proof):
+                if not (by or self._may_improve(proof)):
                     return
                 checkable, step = self._checks[about or self._layout]
                 # A tree's value is made of values that were checked one by one.
@@ -90,7 +93,7 @@ class Bounds:
                 bound = round_up(proof.value, step, self._slack(proof.value, len(proof.parts)))
                 bound = min(bound, self.program.ceiling)
                 proof = replace(proof, rounded=bound > proof.value)
-            by = _author(proof)
+            by = by or _author(proof)
             self.raised[by] += bound > self.proved
             self.best_by[by] = max(self.best_by.get(by, -inf), bound)
             if proof.source != "whole" and _beats(proof, bound, *self.own or ()):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import json
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -163,12 +164,16 @@ class ProcessLane(ThreadLane):
             return self._calls.get()
         with suppress(Empty):
             return self._calls.get(timeout=_IDLE_SECONDS)
-        with suppress(psutil.Error):
-            self._process.suspend()
+        self._signal_group(signal.SIGSTOP)
         call = self._calls.get()
-        with suppress(psutil.Error):
-            self._process.resume()
+        self._signal_group(signal.SIGCONT)
         return call
+
+    def _signal_group(self, number: int) -> None:
+        """The worker leads a group, which holds any solver that it has started."""
+        if self._popen.returncode is None:
+            with suppress(OSError):
+                os.killpg(self._popen.pid, number)
 
     def _run(self, call: _Call) -> Any:
         calls, answers = self._popen.stdin, self._popen.stdout

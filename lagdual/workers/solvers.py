@@ -9,10 +9,11 @@ from math import inf
 from operator import le
 from typing import Any, TypeVar
 
-from lagdual_backends import Backend, Problem, Session, UnavailableError, compiled, registry
+from lagdual_backends import Backend, Problem, Session, UnavailableError, compiled, cpsat, registry
 from lagdual_backends.function import FunctionBackend
 from lagdual_backends.gurobi import Gurobi
 from lagdual_backends.highs import Highs
+from lagdual_backends.mip import MipBackend
 
 from ..errors import InputError, missing_extra
 from ..model.part import Part
@@ -23,7 +24,7 @@ _ROOM_FOR_TERMS = 500
 """Rows and columns that ``auto`` wants a licence to allow beyond the largest block's."""
 _PATIENCE = 0.2
 """Seconds of solving before a process loads numba, which would outlast an easy run."""
-_SEED: Mapping[type, str] = {Highs: "random_seed", Gurobi: "Seed"}
+_SEED: Mapping[type, str] = {Highs: "random_seed", cpsat.CpSat: "random_seed", Gurobi: "Seed"}
 _GAP: Mapping[type, str] = {Highs: "mip_rel_gap", Gurobi: "MIPGap"}
 
 _Backend = TypeVar("_Backend", bound=Backend)
@@ -39,7 +40,9 @@ class Solvers:
         seed: int = 0,
     ) -> None:
         self._size = max([1, *(p.height for p in problems)]), max([1, *(p.width for p in problems)])
-        self._why = "as asked"
+        self._why, self.seed = "as asked", seed
+        self.with_cpsat = False
+        """Whether CP-SAT is to be a partner: if it is installed, and no other backend is named."""
         self._highs = _with_default(Highs(), _SEED, seed)
         self._licensed, self._refused = self._size, (inf, inf)
         """The largest size that the backend is known to take, and a size that it refused."""
@@ -91,7 +94,8 @@ class Solvers:
 
     def load(self, problem: Problem, gap: float = 0.0) -> Session:
         """A session on this thread, for a heuristic's subproblem."""
-        backend = _with_default(self.built_in(problem), _GAP, gap)
+        chosen = self.backend if isinstance(self.backend, cpsat.CpSat) else self.built_in(problem)
+        backend = _with_default(chosen, _GAP, gap)
         return self._in_front(backend, once=True).load(problem)
 
     def _licensed_for(self, problem: Problem) -> Backend:
@@ -115,6 +119,7 @@ class Solvers:
         if backend is None:
             backend = os.environ.get(BACKEND_VARIABLE, "").strip() or "auto"
             self._why = f"from {BACKEND_VARIABLE}"
+        self.with_cpsat = backend in ("auto", "cpsat") and cpsat.installed()
         if backend == "auto":
             try:
                 Gurobi().check(*(size + _ROOM_FOR_TERMS for size in self._size))
@@ -140,6 +145,6 @@ class Solvers:
 
 def _with_default(backend: _Backend, names: Mapping[type, str], value: float) -> _Backend:
     """With one more option, unless it is 0 or the user has set it."""
-    if not value or type(backend) not in names or not isinstance(backend, Highs | Gurobi):
+    if not value or type(backend) not in names or not isinstance(backend, MipBackend):
         return backend
     return type(backend)({names[type(backend)]: value} | backend.options)
