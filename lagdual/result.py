@@ -16,6 +16,7 @@ from lagdual_backends.problem import Array
 from .certificate.certificate import Certificate
 from .certificate.proof import Source
 from .errors import InputError
+from .explain.conflict import Conflict
 from .formats.output import PathLike
 from .formats.solution import write_solution
 from .model.model import Model, inside_of, whole_of
@@ -58,6 +59,8 @@ class Result:
     """What each subsolver cost and found. The seconds add up to the run's."""
     verdict: str
     """Whether the blocks helped, in a sentence."""
+    conflict: Conflict | None
+    """Why the model is infeasible. None if it is not, or if no time was left to find out."""
     _model: Model
     _layout: Layout | None
     """None if the run ended before its blocks were ready."""
@@ -82,7 +85,8 @@ class Result:
         keys = "status sense bound objective gap iterations seconds blocks dual backend message"
         keys += " source dual_bound nodes work verdict"
         lists = {"notes": list(self.notes), "account": [dict(entry) for entry in self.account]}
-        return {key: getattr(self, key) for key in keys.split()} | lists
+        conflict = {"conflict": self.conflict.to_dict() if self.conflict else None}
+        return {key: getattr(self, key) for key in keys.split()} | lists | conflict
 
     def write_back(self) -> None:
         """Put the solution where the users of the model's library look for it."""
@@ -137,14 +141,16 @@ class Result:
         return self
 
     def __str__(self) -> str:
-        return "\n".join([*(f"{k:<11}{v}" for k, v in self._facts().items()), self.message])
+        lines = [*(f"{k:<11}{v}" for k, v in self._facts().items()), self.message]
+        return "\n".join(lines + [str(self.conflict)] * bool(self.conflict))
 
     def __repr__(self) -> str:
         return f"<Result: {', '.join(f'{k} {v}' for k, v in list(self._facts().items())[:5])}>"
 
     def _repr_html_(self) -> str:
         rows = (f"<tr><th>{k}</th><td>{escape(v)}</td></tr>" for k, v in self._facts().items())
-        return f"<p>{escape(self.message)}</p><table>{''.join(rows)}</table>"
+        conflict = f"<pre>{escape(str(self.conflict))}</pre>" if self.conflict else ""
+        return f"<p>{escape(self.message)}</p>{conflict}<table>{''.join(rows)}</table>"
 
 
 def _restored(state: bytes) -> Result:

@@ -81,15 +81,14 @@ def account_lines(account: Sequence[Entry]) -> list[str]:
 
 
 def describe(
-    status: Status, now: Iteration, sense: str, block: str | None, gave_up: bool, on_trust: bool
+    status: Status, now: Iteration, sense: str, cause: str, gave_up: bool, on_trust: bool
 ) -> str:
-    """The outcome in plain words. ``block`` is the one that is infeasible, if any.
+    """The outcome in plain words. ``cause`` says why the model is infeasible, if it is.
 
     ``gave_up`` says that the run ended only because it had no limit, and ``on_trust`` that its
     bound is from a certificate that was not checked.
     """
     if status == "infeasible":
-        cause = f"block {block!r} has no solution" if block else "its blocks cannot agree"
         return f"The model is infeasible: {cause}."
     if status == "unbounded":
         return "The model is unbounded: its objective can be improved without end."

@@ -10,8 +10,8 @@ import lagdual_backends
 
 # Each may import only from those before it.
 LAYERS = """errors clock libraries model structure intake formats workers certificate methods run
-lagrangian nodes scenarios duals partner branching heuristics summary report result driver solve
-proof dropin inspection demo cli __main__"""
+lagrangian nodes scenarios duals partner branching heuristics explain summary report result
+driver solve proof dropin inspection demo cli __main__"""
 DUALS = "lagrangian nodes scenarios duals methods"
 
 

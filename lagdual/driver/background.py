@@ -38,7 +38,7 @@ class Job(Future[Result]):
     def cancel(self) -> bool:
         """End the run, unless it has ended. ``result()`` then gives the best so far."""
         if loop := self._loop:
-            loop.clock.cancelled = True
+            loop.cancel()
         return loop is not None
 
     def __await__(self) -> Generator[Any, None, Result]:

@@ -7,12 +7,13 @@ from contextlib import closing
 from ..certificate.certificate import Certificate
 from ..clock import Clock
 from ..heuristics import heuristics
-from ..model.model import program_in
+from ..model.model import program_in, whole_of
 from ..result import Result
 from ..run.scheduler import Scheduler
 from ..run.stores import Stores
 from ..summary import Status
 from ..workers.blas import one_thread
+from .diagnosis import find_conflict
 from .limits import Ending, Limits
 from .outcome import Outcome
 from .recorder import Outputs, Recorder
@@ -32,6 +33,11 @@ class Loop:
         self._ending = Ending(limits, stores, self._scheduler)
         self.outcome = Outcome(plan, stores, self._setup, self._scheduler)
         self._recorder = Recorder(self.outcome, stores, outputs, limits.max_iterations)
+        self._cancelled = False
+        """By the user. The clock is also cancelled to stop the subsolvers when the run ends."""
+
+    def cancel(self) -> None:
+        self._cancelled = self.clock.cancelled = True
 
     def run(self) -> Result:
         stores, clock = self._stores, self.clock
@@ -40,15 +46,26 @@ class Loop:
                 try:
                     status = self._iterate()
                 finally:
+                    self._cancelled |= clock.cancelled
                     clock.cancelled = True
                     stores.bounds.freeze()
             clock.failure = stores.bounds.fault() or clock.failure
             self._recorder.record(last=True)
+            if status == "infeasible" and not clock.failure:
+                self._diagnose()
             result = self._recorder.save(self.outcome.result(status, self._ending.gave_up))
         if clock.failure:
             clock.failure.result = result
             raise clock.failure
         return result
+
+    def _diagnose(self) -> None:
+        plan, began = self._plan, self.clock.seconds
+        model = self._setup.inside or whole_of(plan.model)
+        conflict = find_conflict(model, self._stores, plan.resources, lambda: self._cancelled)
+        self.outcome.conflict, self.outcome.diagnosing = conflict, self.clock.seconds - began
+        if conflict is None:
+            self._stores.notes.append("the run ended before it found the rows that are in conflict")
 
     def _iterate(self) -> Status:
         stores, clock, plan = self._stores, self.clock, self._plan

@@ -14,6 +14,7 @@ from lagdual_backends.problem import Array
 
 from ..certificate.certificate import Certificate
 from ..certificate.codec import Encoder
+from ..explain.conflict import Conflict
 from ..model.model import whole_of
 from ..result import Result
 from ..run.account import account
@@ -30,6 +31,9 @@ class Outcome:
         self._plan, self._stores, self._setup, self._scheduler = plan, stores, setup, scheduler
         self._encoder = Encoder(stores.program)
         self.history: list[Iteration] = []
+        self.conflict: Conflict | None = None
+        self.diagnosing = 0.0
+        """Seconds that went into the conflict."""
 
     @property
     def notes(self) -> list[str]:
@@ -66,7 +70,11 @@ class Outcome:
         if status == "unbounded":  # whatever solution showed it is of no interest
             now = replace(now, objective=None, gap=None)
         culprits = state.proof.parts if state.proof and state.bound == inf else ()
-        culprit = culprits[0].name if len(culprits) == 1 else None
+        cause = "its rows cannot all hold"
+        if self.conflict:
+            cause = self.conflict._cause()
+        elif len(culprits) == 1 and culprits[0].name:
+            cause = f"block {culprits[0].name!r} has no solution"
         pool_notes = [*run.solvers.summary(run.pool.solved_by), *run.pool.notes] if run else []
         return Result(
             status=status,
@@ -79,7 +87,7 @@ class Outcome:
             blocks=len((inside or whole_of(self._plan.model)).parts),
             dual=stores.dual,
             backend=stores.solvers.backend.name if stores.solvers else "none",
-            message=describe(status, now, sense, culprit, gave_up, bounds.unverified),
+            message=describe(status, now, sense, cause, gave_up, bounds.unverified),
             notes=(*self.notes, *pool_notes, *bounds.closing_notes()),
             history=history,
             signal=stores.clock.signal,
@@ -87,8 +95,9 @@ class Outcome:
             dual_bound=now.dual_bound,
             nodes=now.nodes,
             work=stores.clock.work if stores.clock.counting else None,
-            account=account(self._scheduler, stores, now.seconds),
+            account=account(self._scheduler, stores, now.seconds, self.diagnosing),
             verdict=verdict(stores),
+            conflict=self.conflict,
             _model=self._plan.model,
             _layout=stores.layout,
             _x=None if now.objective is None else state.x,

@@ -25,8 +25,14 @@ class Entry(TypedDict):
     """The best that it proved by itself."""
 
 
-def account(scheduler: Scheduler, stores: Stores, seconds: float) -> Sequence[Entry]:
-    """The entries' seconds add up to ``seconds``. The last is for the cores that nobody used."""
+def account(
+    scheduler: Scheduler, stores: Stores, seconds: float, diagnosing: float = 0.0
+) -> Sequence[Entry]:
+    """The entries' seconds add up to ``seconds``. The last is for the cores that nobody used.
+
+    ``diagnosing`` of them went into a conflict, once the subsolvers had stopped.
+    """
+    seconds -= diagnosing
     to_user, bounds = stores.program.to_user, stores.bounds
     records = {s: r for s, r in scheduler.records.items() if r.seconds or r.solutions}
     total = sum(record.seconds for record in records.values())
@@ -44,8 +50,11 @@ def account(scheduler: Scheduler, stores: Stores, seconds: float) -> Sequence[En
         )
         for subsolver, record in records.items()
     ]
-    idle = max(seconds - total * scale, 0.0)
-    nothing = Entry(
-        name="idle", seconds=idle, tasks=0, solutions=0, objective=None, bounds=0, bound=None
+    entries += [_fruitless("conflict", diagnosing, 1)] * (diagnosing > 0)
+    return (*entries, _fruitless("idle", max(seconds - total * scale, 0.0), 0))
+
+
+def _fruitless(name: str, seconds: float, tasks: int) -> Entry:
+    return Entry(
+        name=name, seconds=seconds, tasks=tasks, solutions=0, objective=None, bounds=0, bound=None
     )
-    return (*entries, nothing)
