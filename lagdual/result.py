@@ -17,6 +17,7 @@ from .certificate.certificate import Certificate
 from .certificate.proof import Source
 from .errors import InputError
 from .explain.conflict import Conflict
+from .explain.prices import Prices
 from .formats.output import PathLike
 from .formats.solution import write_solution
 from .model.model import Model, inside_of, whole_of
@@ -66,6 +67,10 @@ class Result:
     """None if the run ended before its blocks were ready."""
     _x: Array | None
     _block_seconds: Array
+    _price: Callable[[bool], Prices | None]
+    """Its argument allows it to solve."""
+    _may_price: bool
+    """Whether solving for the report's prices would keep to the run's limit."""
     _certify: Callable[[], Certificate | None]
     _unwritten: bool = False
     """A file that was asked for could not be written."""
@@ -79,6 +84,15 @@ class Result:
     def certificate(self) -> Certificate | None:
         """None if the run proved no bound."""
         return self._certify()
+
+    @cached_property
+    def prices(self) -> Prices | None:
+        """What one more unit on each linking row's side does to the objective, and their bound.
+
+        If the run left none that hold under other sides, the first use solves the classical dual,
+        for 5 to 30 s at most. None if there is no finite bound.
+        """
+        return self._price(self.status != "running")
 
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints."""

@@ -23,6 +23,7 @@ from ..run.scheduler import Scheduler
 from ..run.stores import Stores
 from ..run.verdict import verdict
 from ..summary import Iteration, Status, describe
+from .pricing import Pricing
 from .setup import Plan, Setup
 
 
@@ -76,6 +77,8 @@ class Outcome:
         elif len(culprits) == 1 and culprits[0].name:
             cause = f"block {culprits[0].name!r} has no solution"
         pool_notes = [*run.solvers.summary(run.pool.solved_by), *run.pool.notes] if run else []
+        model = inside or whole_of(self._plan.model)
+        pricing = Pricing.of(model, self._plan, stores)
         return Result(
             status=status,
             sense=sense,
@@ -84,7 +87,7 @@ class Outcome:
             gap=now.gap,
             iterations=now.iteration,
             seconds=now.seconds,
-            blocks=len((inside or whole_of(self._plan.model)).parts),
+            blocks=len(model.parts),
             dual=stores.dual,
             backend=stores.solvers.backend.name if stores.solvers else "none",
             message=describe(status, now, sense, cause, gave_up, bounds.unverified),
@@ -102,6 +105,8 @@ class Outcome:
             _layout=stores.layout,
             _x=None if now.objective is None else state.x,
             _block_seconds=run.pool.seconds.copy() if run else np.zeros(0),
+            _price=pricing.prices,
+            _may_price=pricing.in_time and status != "interrupted",
             _certify=self.certifier(state),
         )
 

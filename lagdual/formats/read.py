@@ -50,7 +50,7 @@ def _read_program(path: Path) -> Program:
         if kind not in (".lp", ".mps"):
             kind = _kind(path, text)
         program = read_lp(path, text) if kind == ".lp" else read_mps(path, text)[0]
-    return replace(program, doubts=doubts)
+    return replace(program, doubts=doubts, name=path.name)
 
 
 def _kind(path: Path, text: str) -> str:

@@ -177,7 +177,7 @@ class GeneralConstraints:
             np.array(self._integer, dtype=bool),
             p.semi,
         )
-        self._apply_caps(problem)
+        capped = self._apply_caps(problem)
         return replace(
             self._stated,
             problem=problem,
@@ -185,21 +185,28 @@ class GeneralConstraints:
             column_names=self._names,
             row_names=distinct(self._row_names, "", problem.height),
             indicators=self._indicators,
+            capped=capped,
         )
 
-    def _apply_caps(self, problem: Problem) -> None:
-        """Bound each maximum by its operands, in place: its indicator rows need that."""
+    def _apply_caps(self, problem: Problem) -> dict[int, tuple[float, float]]:
+        """Bound each maximum by its operands, in place: its indicator rows need that.
+
+        Returns the former bounds of each one whose new bound rests on a row.
+        """
         rows = np.setdiff1d(np.arange(problem.height), [row for row, _, _ in self._indicators])
         sides = problem.row_lower[rows], problem.row_upper[rows]
         lower, upper, semi = problem.lower.copy(), problem.upper.copy(), list(problem.semi)
         lower[semi], upper[semi] = np.minimum(lower[semi], 0), np.maximum(upper[semi], 0)
         sure = Problem(problem.matrix[rows], *sides, lower, upper, problem.integer)
         caps = [cap for cap in self._caps if cap[0].column not in problem.semi]
+        given, capped = (lower.copy(), upper.copy()), {}
         while caps:
             box, open_caps = implied_bounds(sure), []
             for term, terms in caps:
                 j = term.column
                 most = max((other.most(*box) for other in terms), default=inf)
+                if most < max((other.most(*given) for other in terms), default=inf):
+                    capped[j] = float(given[0][j]), float(given[1][j])
                 if not isfinite(most):
                     open_caps.append((term, terms))
                 elif term.sign > 0:  # a whole number hides the round-off of implied bounds
@@ -207,6 +214,7 @@ class GeneralConstraints:
                 else:
                     lower[j] = problem.lower[j] = max(lower[j], -ceil(most))
             caps = open_caps if len(open_caps) < len(caps) else []
+        return capped
 
     def _largest_size(self, result: int, operands: Sequence[int]) -> None:
         self._lower[result] = max(self._lower[result], 0.0)

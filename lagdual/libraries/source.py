@@ -41,6 +41,8 @@ class Statement:
     """The name, kind, columns and weights of each special ordered set."""
     spare_upper: Mapping[int, float] = field(default_factory=dict)
     """Upper bounds that the user offers for columns of sets, should those need any."""
+    capped: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    """The user's own bounds, for the columns whose bounds were narrowed by the rows."""
 
 
 class Duals(NamedTuple):

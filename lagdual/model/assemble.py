@@ -174,6 +174,7 @@ def _with_logic(
 ) -> Statement:
     indicators, sets = [], []
     spare_upper: dict[int, float] = {}
+    capped: dict[int, tuple[float, float]] = {}
     for b, block in blocks.items():
         if block._source:
             stated, at, rows = block._source.statement, columns.of_block[b], spans[b]
@@ -183,7 +184,8 @@ def _with_logic(
                 for name, kind, members, weights in stated.sets
             ]
             spare_upper |= {int(at[j]): bound for j, bound in stated.spare_upper.items()}
-    return replace(whole, indicators=indicators, sets=sets, spare_upper=spare_upper)
+            capped |= {int(at[j]): bounds for j, bounds in stated.capped.items()}
+    return replace(whole, indicators=indicators, sets=sets, spare_upper=spare_upper, capped=capped)
 
 
 def _parts(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import inf, isfinite
 
@@ -38,6 +38,10 @@ class Program:
     """The indicator rows and sets that ``problem`` holds as big-M rows, if there are any."""
     doubts: Sequence[str] = ()
     """Where its file could be read in several ways, and which was taken."""
+    name: str = ""
+    """Of its file, or as its library has it."""
+    capped: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    """The user's own bounds, for the columns whose bounds were narrowed by the rows."""
 
     @classmethod
     def of(
@@ -72,6 +76,31 @@ class Program:
         problem = replace(_tidied(replace(problem, semi={})), semi=problem.semi)
         cost, names = np.pad(own, (0, problem.width - len(own))), made.column_names
         return Program(problem, cost, self.constant, self.sign, names, made.row_names, made.logic)
+
+    def without_sides(self, rows: Array) -> Program:
+        """A relaxation in which the user's ``rows`` have no sides, and nothing rests on those.
+
+        Logic that has no M without them is left out.
+        """
+        logic = self.logic
+        p = logic.stated if logic else self.problem
+        lower, upper, row_lower, row_upper = map(
+            np.copy, (p.lower, p.upper, p.row_lower, p.row_upper)
+        )
+        row_lower[rows], row_upper[rows] = -inf, inf
+        for j, bounds in self.capped.items():
+            lower[j], upper[j] = bounds
+        p = replace(p, lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
+        if logic is None:
+            return replace(self, problem=p)
+        names = self.column_names[: p.width], self.row_names[: p.height]
+        try:
+            extremes = Extremes(p, names[0], logic.indicators)
+            return self._as(Reformulation(p, *names, logic.indicators, logic.sets, extremes))
+        except InputError:
+            conditional = [indicator.row for indicator in logic.indicators]
+            row_lower[conditional], row_upper[conditional] = -inf, inf
+            return Program(p, self.cost[: p.width], self.constant, self.sign, *names)
 
     def former(self) -> tuple[Program, Program] | None:
         """With the big-M rows of earlier releases, whose certificates are about those: as they

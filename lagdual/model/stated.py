@@ -33,7 +33,7 @@ def program_of(stated: Statement) -> Program:
 
 
 def _program(stated: Statement) -> Program:
-    return Program.of(
+    program = Program.of(
         stated.problem,
         stated.cost,
         stated.constant,
@@ -43,6 +43,7 @@ def _program(stated: Statement) -> Program:
         [Indicator(*indicator) for indicator in stated.indicators],
         [Sos(*members) for members in stated.sets],
     )
+    return replace(program, name=stated.name or "", capped=stated.capped)
 
 
 def _with_a_column(stated: Statement) -> Statement:

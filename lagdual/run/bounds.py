@@ -8,7 +8,7 @@ from dataclasses import replace
 from math import inf, isfinite
 from typing import NamedTuple
 
-from lagdual_backends.problem import Array
+from lagdual_backends.problem import Array, Problem
 from lagdual_backends.tolerances import bound_slack
 
 from ..certificate.checkable import Checkable
@@ -48,6 +48,8 @@ class Bounds:
         """By ``proof``. A near-tie may lie below it, so a run states ``bound``."""
         self.own: tuple[Proof, float] | None = None
         """The best proof that is not the partner's, and its bound."""
+        self.sum: tuple[Proof, Problem] | None = None
+        """The dual's best sum with no tree, and the rows that it is about."""
         self.best_by: dict[str, float] = {}
         self.raised: Counter[str] = Counter()
         """By the name of a subsolver: its best bound, and how often that was the run's best."""
@@ -83,6 +85,9 @@ class Bounds:
             if proof.tightening is None:
                 proof = replace(proof, tightening=(about or self._layout).tightening)
             if bound is None:
+                is_sum = about is None and proof.first_stage is None and not proof.tree
+                if is_sum and proof.value > (self.sum[0].value if self.sum else -inf):
+                    self.sum = proof, self._layout.program.problem
                 if not (by or self._may_improve(proof)):
                     return
                 checkable, step = self._checks[about or self._layout]
@@ -137,6 +142,7 @@ class Bounds:
             if self.proved <= value + _WRONG * self._slack(value):
                 return None
             self.proof, self.proved, self.own, self.best_by = None, -inf, None, {}
+            self.sum = None
         return SolverError(
             "the block solver proved a bound that a checked solution beats, so the bound is "
             "withdrawn: try another backend, or scale the model's coefficients"

@@ -33,7 +33,8 @@ def read_smps(path: Path) -> Model:
     core = Core(program, outline, time_path)
     scenarios = read_scenarios(stoch_path, core)
     program, parts = expand(core, scenarios, stoch_path)
-    return model_of(Inside(replace(program, doubts=doubts), parts, "one for each scenario"))
+    program = replace(program, doubts=doubts, name=core_path.stem)
+    return model_of(Inside(program, parts, "one for each scenario"))
 
 
 def _sibling(path: Path, kind: str) -> Path:
