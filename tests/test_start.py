@@ -35,7 +35,7 @@ def notes(model, start):
         (PLAN | {"b.on": 0}, ["it breaks row 'b.r0'", "repaired, with objective 29"]),
         (PLAN | {"b.on": 2}, ["it breaks the bounds of 'b.on'", "repaired, with objective 30"]),
         (PLAN | {"b.on": 0.5}, ["the integrality of 'b.on'", "repaired, with objective 30"]),
-        ({"a.on": 0}, ["it breaks row", "no solution was found near it"]),
+        ({"a.on": 0}, ["it breaks row", "repaired, with objective 29"]),
         (PLAN | {"c.on": 1}, ["passed over 1 of its names, which the model lacks", "feasible"]),
         ({"c.on": 1}, ["like 'c.on'", "no values for this model"]),
     ],

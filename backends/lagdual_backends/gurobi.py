@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from math import inf
 from typing import Any
 from weakref import finalize
@@ -38,6 +39,7 @@ _LOOSEST = {
 _STALLED_NODES = 2000
 """About a tenth of a second on a small block."""
 _NODE_LIMIT = 8
+_NEW_SOLUTION = 4  # GRB.Callback.MIPSOL
 _CALL_WORK = 5e-4
 _PROBE = 10_000
 """Rows and columns. A size-limited licence ends well below this."""
@@ -225,9 +227,13 @@ class _Solver:
             model.setParam("TimeLimit", wall_limit(request.time_limit))
             if counting():
                 model.setParam("WorkLimit", request.time_limit)
-            model.optimize()
+            model.optimize(request.found and partial(self._tell, request.found))
         spend(model.Work + _CALL_WORK)
         return self._answer(), model.Status == _NODE_LIMIT
+
+    def _tell(self, found: Callable[[Array], object], model: Any, where: int) -> None:
+        if where == _NEW_SOLUTION:
+            found(np.array(model.cbGetSolution(self._x)))
 
     def _update(self, request: Request, lower: Array, upper: Array) -> None:
         model, x, problem = self._model, self._x, self._problem

@@ -222,7 +222,15 @@ class _Instance:
             highs.clearSolver()  # or HiGHS spends time on repairing its last solution
             if request.start is not None:
                 highs.setSolution(problem.width, self._columns, request.start)
-        status = self._optimise(request.time_limit, mip, watch)
+        if found := request.found:
+            highs.cbMipImprovingSolution.subscribe(
+                lambda event: found(np.array(event.data_out.mip_solution))
+            )
+        try:
+            status = self._optimise(request.time_limit, mip, watch)
+        finally:
+            if found:
+                highs.cbMipImprovingSolution.clear()
         if status in ("infeasible", "unbounded"):
             return Answer(status, inf if status == "infeasible" else -inf)
 

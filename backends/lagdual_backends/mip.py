@@ -108,6 +108,7 @@ class MipSession:
             cutoff=(request.cutoff - charge) * scale if mip else inf,
             time_limit=max(request.time_limit, 0.0),
             strict=request.strict,
+            found=(lambda x: found(x[: problem.width])) if (found := request.found) else None,
         )
         answer = self._checked(plain, lower, upper)
         if isnan(answer.bound):

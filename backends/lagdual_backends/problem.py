@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf
@@ -126,6 +126,8 @@ class Request:
     """Fill in ``Answer.flips``, if that is cheap."""
     strict: bool = False
     """Count no point that satisfies a row only within the tolerance, as far as the solver can."""
+    found: Callable[[Array], object] | None = None
+    """Told of each better point while a MIP solve runs, if the backend can. None is checked."""
 
     def box(self, problem: Problem) -> tuple[Array, Array]:
         """The columns' bounds under this request. They cross if it allows no point."""

@@ -7,6 +7,7 @@ from contextlib import closing
 from ..certificate.certificate import Certificate
 from ..clock import Clock
 from ..heuristics import heuristics
+from ..heuristics.start import Replanning
 from ..model.model import program_in, whole_of
 from ..result import Result
 from ..run.scheduler import Scheduler
@@ -72,7 +73,7 @@ class Loop:
         if self._resume:
             stores.notes.append(resume_from(self._resume, stores.bounds, plan.resources, clock))
         if plan.start:
-            stores.solutions.offer(plan.start.values, self._setup.name)
+            self._scheduler.add(Replanning(plan.start, stores, plan.resources.solvers([])))
         self._scheduler.add(self._setup, *heuristics(stores))
         while True:
             self._scheduler.advance()

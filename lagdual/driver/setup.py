@@ -12,7 +12,6 @@ from typing import Any
 from ..branching.search import tree_subsolvers
 from ..duals.dual import Dual
 from ..duals.root import Root
-from ..heuristics.start import apply_start
 from ..heuristics.start_values import Start
 from ..lagrangian.search import Run
 from ..methods import Method
@@ -97,7 +96,6 @@ class Setup(Subsolver):
         pool, solvers = self._held.enter_context(opened)
         self.notes += solvers.notes
         stores.solvers, stores.layout, stores.lanes = solvers, layout, pool.crew.workers
-        apply_start(plan.start, layout, stores, solvers)
         run = Run(layout, pool, solvers, plan.method, stores, plan.plain)
         branch = plan.branch and stores.program.problem.discrete and len(layout.parts) > 1
         root = Root(run, plan.dual._start(run), branch)

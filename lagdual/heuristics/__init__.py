@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from ..run.stores import Stores
 from .agreeing import Agreeing
-from .fixing import Agreed, Disputed, FewBlocks, Near, RoundLp, Stretches
+from .fixing import Agreed, Disputed, Stretches
 from .heuristic import Heuristic
+from .neighbourhoods import Choices, Crossover, FewBlocks, Region, Rins, Window
 from .outward import Outward
 from .propagating import Propagating
+from .relax_and_fix import RelaxAndFix
+from .rounding import Dive, RoundLp
 
 HEURISTICS: tuple[type[Heuristic], ...] = (
     Propagating,
@@ -16,9 +19,15 @@ HEURISTICS: tuple[type[Heuristic], ...] = (
     Disputed,
     Outward,
     Stretches,
-    Near,
-    FewBlocks,
+    Dive,
     RoundLp,
+    RelaxAndFix,
+    Rins,
+    Window,
+    Region,
+    FewBlocks,
+    Choices,
+    Crossover,
 )
 
 

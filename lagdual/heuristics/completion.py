@@ -1,117 +1,173 @@
-"""Fix some variables and solve the rest, which falls apart into small independent MIPs."""
+"""Fix some variables and solve the rest, which often falls apart into small independent MIPs."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from hashlib import blake2b
+from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from lagdual_backends.clock import now
-from lagdual_backends.problem import Array, Problem, Request, box_minimiser
+from lagdual_backends.clock import checkpoint, now, spend
+from lagdual_backends.problem import Answer, Array, Problem, Request, box_minimiser
 
 from ..model.program import Program
 from ..structure.peel import components
 from ..workers.solvers import Solvers
 
-_SMALL_PIECE = 40
-"""Pieces with fewer columns are solved together: a solver's start costs more than they do."""
+_SMALL_PIECE = 80
+"""Pieces with fewer rows and columns are solved together: a solver's start costs more than they."""
+_CALL_WORK, _ENTRY_WORK = 1e-3, 3e-8
 
 
+class Completed(NamedTuple):
+    x: Array | None
+    """The best point found."""
+    settled: bool
+    """There is no better one, or none at all."""
+
+
+@dataclass(frozen=True, eq=False)
 class Completion:
-    def __init__(self, program: Program, solvers: Solvers, gap: float = 0.0) -> None:
-        """A piece's solve may stop at this relative ``gap``."""
-        self._program, self._solvers, self._gap = program, solvers, gap
-        self._known: dict[bytes, Array | None] = {}
+    program: Program
+    solvers: Solvers
+    found: Callable[[Array], object] = lambda x: None
+    """Takes each point that beats the fallback, as soon as the solver has it."""
+    gap: float = 0.0
+    """The relative one at which a piece's solve may stop."""
+    brief: bool = False
+    """The solver leaves out what pays only in a long search."""
+    known: dict[bytes, Array | None] | None = None
+    """Keeps the pieces that are settled, for a caller that meets the same ones again."""
 
     def complete(
-        self, x: Array, free: Array, seconds: float, fallback: Array | None
-    ) -> Array | None:
+        self, x: Array, free: Array, seconds: float, fallback: Array | None = None
+    ) -> Completed:
         """``x`` with the best values found, in about ``seconds``, for the mask ``free``.
 
         ``fallback`` starts each piece that it is feasible for.
         """
-        x, columns = x.copy(), np.flatnonzero(free)
-        if (rest := _residual(self._program, x, columns)) is None:
-            return None
+        deadline = now() + seconds
+        if (reduced := presolved(self.program, x, free)) is None:
+            return Completed(None, True)
+        rest, columns, x = reduced
         p = rest.problem
         x[columns] = np.nan_to_num(box_minimiser(rest.cost, p.lower, p.upper), posinf=0, neginf=0)
-        deadline, pieces = now() + seconds, list(_pieces(p))
-        for k, (rows, at) in enumerate(pieces):
-            piece = rest.extract(rows, at)
-            if (key := _digest(columns[at], piece)) in self._known:
-                values = self._known[key]
-            else:
-                start = None if fallback is None else fallback[columns[at]]
-                start = None if start is None or piece.violation(start) else start
-                # Most pieces need far less than an even share.
-                share = (deadline - now()) * min(1.0, 3 / (len(pieces) - k + 1))
-                request = Request(rest.cost[at], start=start, time_limit=max(share, 0.0))
-                answer = self._solvers.load(piece, self._gap).solve(request)
-                values = answer.points[0] if answer.points else start
-                if answer.status != "stopped":
-                    self._known[key] = values
-            if values is None:
-                return None
-            x[columns[at]] = values
-        return x
+        pieces = [(rest.extract(rows, at), columns[at]) for rows, at in _pieces(p)]
+        open_ = set(range(len(pieces)))
+        for k, (piece, at) in enumerate(pieces):
+            if fallback is not None and not piece.violation(fallback[at]):
+                x[at] = fallback[at]
+                open_.remove(k)
+        settled, left = True, sum(piece.matrix.nnz for piece, _ in pieces)
+        for k, (piece, at) in enumerate(pieces):
+            # Most pieces need far less than their share.
+            share = max(deadline - now(), 0.0) * min(1.0, 2 * piece.matrix.nnz / left)
+            left -= piece.matrix.nnz
+            start = None if k in open_ else x[at]
+            open_.discard(k)
+            request = Request(self.program.cost[at], start=start, time_limit=share)
+            if not open_:
+                request = replace(request, found=self._passing_on(x, at, start is None))
+            answer = self._solve(piece, at, request)
+            settled &= answer.status != "stopped"
+            if answer.points:
+                x[at] = answer.points[0]
+            elif start is None:
+                return Completed(None, answer.status == "infeasible")
+        if fallback is None or (x != fallback).any():
+            self.found(x)
+        return Completed(x, settled)
+
+    def _solve(self, piece: Problem, at: Array, request: Request) -> Answer:
+        known, key = ({}, b"") if self.known is None else (self.known, _digest(at, piece))
+        if key in known:
+            x = known[key]
+            return Answer("infeasible", np.inf) if x is None else Answer("optimal", -np.inf, [x])
+        answer = self.solvers.load(piece, self.gap, self.brief).solve(request)
+        if answer.status != "stopped":
+            known[key] = answer.points[0] if answer.points else None
+        return answer
+
+    def _passing_on(self, x: Array, at: Array, first: bool) -> Callable[[Array], None]:
+        cost, integer = self.program.cost[at], self.program.problem.integer[at]
+        value = np.inf if first else cost @ x[at]
+
+        def found(values: Array) -> None:
+            if cost @ values < value - 1e-9 * abs(cost @ values):
+                point = x.copy()
+                point[at] = np.where(integer, np.round(values), values)
+                self.found(point)
+
+        return found
 
 
-def _residual(program: Program, x: Array, columns: Array) -> Program | None:
-    """The program in ``columns`` alone, without the rows that can no longer bind."""
+def presolved(program: Program, x: Array, free: Array) -> tuple[Program, Array, Array] | None:
+    """The program in the columns that are still open, those columns, and the others' values.
+
+    Rows that cannot bind are left out, and columns that a row forces to a bound are fixed.
+    """
     p = program.problem
-    fixed = x.copy()
-    fixed[columns] = 0
-    used, a = p.matrix @ fixed, p.matrix[:, columns]
-    lower, upper = p.lower[columns], p.upper[columns]
-    row_lower, row_upper = p.row_lower - used, p.row_upper - used
-    plus, minus = a.maximum(0), a.minimum(0)
-    least, most = plus @ lower + minus @ upper, plus @ upper + minus @ lower
+    x, columns = np.where(free, 0.0, x), np.flatnonzero(free)
+    used, a = p.matrix @ x, p.matrix[:, columns]
+    spend(_CALL_WORK + _ENTRY_WORK * (a.nnz + p.matrix.nnz / 4))
+    low, high = p.row_lower - used, p.row_upper - used
     slack = 1e-7 * np.maximum(1, np.abs(used) * 1e-3)
-    if (least > row_upper + slack).any() or (most < row_lower - slack).any():
-        return None
-    rows = np.flatnonzero((least < row_lower - slack) | (most > row_upper + slack))
-    semi = {
-        int(np.searchsorted(columns, j)): p.semi[j] for j in np.intersect1d(columns, list(p.semi))
-    }
-    rest = Problem(
-        a[rows], row_lower[rows], row_upper[rows], lower, upper, p.integer[columns], semi
-    )
-    rest.matrix.sort_indices()
-    return replace(program, problem=rest, cost=program.cost[columns])
+    while True:
+        checkpoint()
+        lower, upper = p.lower[columns], p.upper[columns]
+        plus, minus = _part(a, a.data > 0), _part(a, a.data < 0)
+        least, most = plus @ lower + minus @ upper, plus @ upper + minus @ lower
+        if (least > high + slack).any() or (most < low - slack).any():
+            return None
+        full, empty = least >= high - 1e-11, most <= low + 1e-11
+        down = plus.T @ full - minus.T @ empty > 0
+        forced = down | (plus.T @ empty - minus.T @ full > 0) | (lower == upper)
+        rows = np.flatnonzero((least < low - slack) | (most > high + slack))
+        a, low, high, slack = a[rows], low[rows], high[rows], slack[rows]
+        if forced.sum() <= len(columns) / 20:  # the solver's presolve follows up the rest
+            break
+        x[columns] = values = np.where(forced, np.where(down, lower, upper), 0.0)
+        used, a, columns = a @ values, a[:, ~forced], columns[~forced]
+        low, high = low - used, high - used
+    kept = np.intersect1d(columns, list(p.semi)) if p.semi else ()
+    semi = {int(np.searchsorted(columns, j)): p.semi[j] for j in kept}
+    a.sort_indices()
+    rest = Problem(a, low, high, lower, upper, p.integer[columns], semi)
+    return replace(program, problem=rest, cost=program.cost[columns]), columns, x
+
+
+def _part(a: csr_array, kept: Array) -> csr_array:
+    """Some of the entries. The others are not stored, as 0 times infinity is no number."""
+    before = np.append(0, np.cumsum(kept, dtype=a.indptr.dtype)).astype(a.indptr.dtype)
+    return csr_array((a.data[kept], a.indices[kept], before[a.indptr]), shape=a.shape)
 
 
 def _pieces(problem: Problem) -> Iterator[tuple[Array, Array]]:
-    """The rows and columns of each independent piece."""
-    if not problem.height:
+    """The rows and columns of each independent piece. All that are LPs come first, as one."""
+    if not (height := problem.height):
         return
     label = components(problem.matrix != 0)
-    order = np.argsort(label, kind="stable")
-    batch: list[Array] = []
-    for members in np.split(order, np.flatnonzero(np.diff(label[order])) + 1):
-        if members[0] < problem.height:  # it has a row
-            batch.append(members)
-            if sum(map(len, batch)) >= 2 * _SMALL_PIECE:
-                yield _split(batch, problem.height)
-                batch = []
-    if batch:
-        yield _split(batch, problem.height)
-
-
-def _split(batch: list[Array], height: int) -> tuple[Array, Array]:
-    members = np.sort(np.concatenate(batch))
-    return members[members < height], members[members >= height] - height
+    discrete = problem.integer.copy()
+    discrete[list(problem.semi)] = True
+    sizes = np.bincount(label)
+    has_row = np.bincount(label[:height], minlength=len(sizes)) > 0
+    mip = has_row & (np.bincount(label[height:], discrete, len(sizes)) > 0)
+    batch, number, filled = np.where(has_row, 0, -1), 1, 0
+    for k in np.flatnonzero(mip)[np.argsort(sizes[mip], kind="stable")].tolist():
+        batch[k], filled = number, filled + sizes[k]
+        if filled >= _SMALL_PIECE:
+            number, filled = number + 1, 0
+    order = np.argsort(batch[label], kind="stable")
+    for members in np.split(order, np.flatnonzero(np.diff(batch[label[order]])) + 1):
+        if members[0] < height:
+            yield members[members < height], members[members >= height] - height
 
 
 def _digest(columns: Array, piece: Problem) -> bytes:
-    digest = blake2b(digest_size=16)
-    for array in (
-        columns,
-        piece.matrix.indices,
-        piece.matrix.data,
-        piece.row_lower,
-        piece.row_upper,
-    ):
+    digest, a = blake2b(digest_size=16), piece.matrix
+    for array in (columns, a.indices, a.data, piece.row_lower, piece.row_upper):
         digest.update(array.tobytes())
     return digest.digest()

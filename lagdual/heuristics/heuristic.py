@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Callable
 from concurrent.futures import Future
-from contextlib import suppress
 from typing import Any
 
 from lagdual_backends import BackendError
@@ -37,10 +37,15 @@ class Heuristic(Subsolver):
         return not running and self.has_task()
 
     def start(self, turn: Turn) -> Future[Any]:
-        return turn.on_thread(self._search, turn)
+        return turn.on_thread(self.guarded, self.search, turn)
 
-    def _search(self, turn: Turn) -> None:
+    @staticmethod
+    def guarded(search: Callable[..., Any], *arguments: Any) -> Any:
+        """A subproblem that a solver fails on is only a lost try."""
         began = now()
-        with suppress(BackendError):  # a subproblem that a solver fails on is only a lost try
-            self.search(turn)
-        trim(now() - began)
+        try:
+            return search(*arguments)
+        except BackendError:
+            return None
+        finally:
+            trim(now() - began)

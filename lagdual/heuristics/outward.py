@@ -14,11 +14,11 @@ from ..run.mix import Mix
 from ..run.subsolver import Turn
 from ..structure.layout import Layout
 from ..workers.solvers import Solvers
-from .fixing import Disputed
+from .fixing import FromMix
 
 
-class Outward(Disputed):
-    name = "outward"
+class Outward(FromMix):
+    name, tries = "outward", 4
 
     def work_on(self, mix: Mix, turn: Turn) -> None:
         assert self.stores.solvers is not None

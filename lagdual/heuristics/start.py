@@ -3,73 +3,149 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from concurrent.futures import Future
+from math import inf
+from typing import Any
 
 import numpy as np
 from scipy.sparse import eye_array, hstack
 
+from lagdual_backends.clock import now
 from lagdual_backends.problem import FEASIBILITY, Array, Problem, Request
 
 from ..run.stores import Stores
-from ..structure.layout import Layout
+from ..run.subsolver import Subsolver, Turn
 from ..workers.solvers import Solvers
-from .completion import Completion
+from .completion import Completed, Completion
+from .graph import Graph
+from .heuristic import Heuristic
+from .neighbourhoods import region
+from .rounding import widening
 from .start_values import Start
 
-_SECONDS = 2.0
-"""For each try at completing or repairing. The run waits for these, and there are few."""
-_SHARE_OF_LIMIT = 0.04
-"""The most of the time left that a try may take."""
+_SECONDS = (0.4, 1.6, 6.4)
+"""For a try at completing or repairing, and for the next ones if it finds nothing in that time."""
 _NEARLY_WHOLE = 1e-4
 """Solvers write an integer this far off, and no plan means such a fraction."""
 
 _log = logging.getLogger("lagdual")
 
 
-def apply_start(start: Start | None, layout: Layout, stores: Stores, solvers: Solvers) -> None:
-    """Offer ``start`` to the incumbent, and say in the notes what became of it."""
-    if start is not None:
-        _Attempt(start, layout, stores, solvers).run()
+class Replanning(Subsolver):
+    """It makes a solution of the start, and says in the notes what became of it.
 
+    It ranks with set-up, not with the heuristics, so that it has a core from the first moment.
+    """
 
-class _Attempt:
-    def __init__(self, start: Start, layout: Layout, stores: Stores, solvers: Solvers) -> None:
-        self._unknown, self._layout, self._stores = start.unknown, layout, stores
-        self._program, self._solvers = stores.program, solvers
-        self._completion = Completion(self._program, solvers)
+    name, bound = "start", -inf
+    _told = False
+
+    def __init__(self, start: Start, stores: Stores, solvers: Solvers) -> None:
+        """What takes no solver is done here, so that it is done however short the run."""
+        self._stores, self._program, self._solvers = stores, stores.program, solvers
         p, whole = self._program.problem, start.values.round()
         near = p.integer & (np.abs(start.values - whole) <= _NEARLY_WHOLE)
         self._x = np.where(near, whole, start.values)
-
-    def run(self) -> None:
-        p, x = self._program.problem, self._x
-        if self._unknown:
-            count, first = len(self._unknown), self._unknown[0]
+        self._tries, self._graph = self._complete_or_repair(), Graph(p)
+        self._turn: Turn
+        if start.unknown:
+            count, first = len(start.unknown), start.unknown[0]
             self._note(f"passed over {count} of its names, which the model lacks, like {first!r}")
-        if not (np.isfinite(x) & (p.lower < p.upper)).any():
-            self._note("it has no values for this model's variables, so the run goes on without")
+        if not (np.isfinite(self._x) & (p.lower < p.upper)).any():
+            stores.solutions.offer(self._x, self.name)
+            self._end("it has no values for this model's variables, so the run goes on without")
             return
         # What is outside its own domain is set anew, before any row is blamed for it.
         if domain_fault := self._domain_fault():
             self._note(f"it breaks {domain_fault}")
         free = np.isnan(self._x)
-        rows = self._broken_rows(free)
-        if not len(rows) and (found := self._complete(free)) is not None:
-            partial = free[: self._program.own_width].any()
-            how = "repaired" if domain_fault else "completed" if partial else "feasible"
-            self._accept(how, found)
-            return
-        if not len(rows):
-            rows = self._rows_that_must_give(free)
-        logic, names = self._program.logic, self._program.row_names
-        fault = logic.fault(self._x, names) if logic else None
-        if fault or len(rows):
-            self._note(f"it breaks {fault or f'row {names[rows[0]]!r}'}")
-        for wider in self._neighbourhoods(free, rows):
-            if (found := self._complete(wider)) is not None:
-                self._accept("repaired", found)
+        partial = free[: self._program.own_width].any()
+        self._how = "repaired" if domain_fault else "completed" if partial else "feasible"
+        self._rows = self._broken_rows(free)
+        if not free.any() and not self._program.fault(self._x):
+            stores.solutions.offer(self._x, self.name)
+            self._accept(self._x)
+            self.done, self._tries = bool(p.integer.all()), self._polish()
+        elif len(self._rows):
+            self._blame()
+
+    def ready(self, running: int) -> bool:
+        return not running
+
+    def start(self, turn: Turn) -> Future[Any]:
+        self._turn = turn
+        return turn.on_thread(Heuristic.guarded, self._go_on, turn)
+
+    def merge(self, turn: Turn, result: Completed | None) -> None:
+        if result and result.x is not None:
+            self._accept(result.x)
+        elif result is None or result.settled:
+            self._end("no solution was found near it, so the run goes on without")
+
+    def close(self) -> None:
+        self._end("the run ended before it was made a solution", logging.INFO)
+
+    def _go_on(self, turn: Turn) -> Completed:
+        deadline = now() + _SECONDS[0]
+        for x in self._tries:
+            if x is not None or now() >= deadline:
+                return Completed(x, False)
+        return Completed(None, True)
+
+    def _polish(self) -> Iterator[Array | None]:
+        """Yesterday's amounts may be feasible, and yet no longer the best for its decisions."""
+        completion = Completion(self._program, self._solvers, self._turn.found)
+        completion.complete(self._x, ~self._program.problem.integer, self._seconds, self._x)
+        yield self._x
+
+    def _complete_or_repair(self) -> Iterator[Array | None]:
+        """What each try found."""
+        free = np.isnan(self._x)
+        if not len(self._rows):
+            if (yield from self._complete(free)):
+                self._rows = self._rows_that_must_give(free)
+            self._blame()
+        if (following := ~self._program.problem.integer & ~free).any():
+            yield from self._complete(free | following)
+        open_ = self._must_move(free)
+        score = region(self._graph, open_ | self._in_rows())
+        for wider in widening(self._graph, self._x, open_ | free, score, self._turn.random):
+            if not (yield from self._complete(wider)):
                 return
-        self._note("no solution was found near it, so the run goes on without")
+
+    def _complete(self, free: Array) -> Generator[Array | None, None, bool]:
+        """Returns whether there is certainly no solution."""
+        for seconds in _SECONDS:
+            completion = Completion(self._program, self._solvers, self._turn.found)
+            seconds = min(seconds, self._stores.clock.remaining)
+            x, settled = completion.complete(self._x, free, seconds)
+            yield None if x is None or self._program.fault(x) else x
+            if settled:
+                return True
+        return False
+
+    def _must_move(self, free: Array) -> Array:
+        """The integer columns that differ in the LP's nearest point."""
+        p, x = self._program.problem, self._x
+        given = p.integer & ~free
+        distance = np.where(given, 1.0 * (x <= p.lower) - (x >= p.upper), 0.0)
+        request = Request(distance, relax=True, time_limit=self._seconds)
+        answer = self._solvers.built_in(p).load(p).solve(request)
+        if answer.status != "optimal":
+            return self._in_rows() & given
+        return given & (np.abs(answer.points[0] - x) > FEASIBILITY)
+
+    def _in_rows(self) -> Array:
+        mask = np.zeros(len(self._x), dtype=bool)
+        mask[self._program.columns_of(self._rows)] = True
+        return mask
+
+    def _blame(self) -> None:
+        logic, names, self._how = self._program.logic, self._program.row_names, "repaired"
+        fault = logic.fault(self._x, names) if logic else None
+        if fault or len(self._rows):
+            self._note(f"it breaks {fault or f'row {names[self._rows[0]]!r}'}")
 
     def _domain_fault(self) -> str | None:
         """Forget the values outside their bounds or not whole, and name the first."""
@@ -118,35 +194,17 @@ class _Attempt:
             return np.empty(0, dtype=np.int64)
         return np.flatnonzero(answer.points[0][p.width :].reshape(2, -1).sum(0) > FEASIBILITY)
 
-    def _neighbourhoods(self, free: Array, rows: Array) -> Iterator[Array]:
-        """Ever more columns to set anew.
-
-        The continuous ones, those of ``rows``, their blocks, and those that share a row with them.
-        """
-        program = self._program
-        in_rows = np.zeros(len(free), dtype=bool)
-        in_rows[program.columns_of(rows)] = True
-        in_blocks = in_rows.copy()
-        for part in self._layout.parts:
-            in_blocks[part.columns] |= in_rows[part.columns].any()
-        pattern = abs(program.problem.matrix)
-        beside = pattern.T @ (pattern @ in_rows > 0) > 0
-        for more in (~program.problem.integer, in_rows, in_blocks[self._layout.alias], beside):
-            if (more & ~free).any():
-                yield (free := free | more)
-
-    def _complete(self, free: Array) -> Array | None:
-        x = np.where(free, 0.0, self._x)
-        found = self._completion.complete(x, free, self._seconds, None) if free.any() else x
-        return None if found is None or self._program.fault(found) else found
-
-    def _accept(self, how: str, x: Array) -> None:
-        self._stores.solutions.offer(x, "set-up")
-        self._note(f"{how}, with objective {self._program.objective(x):.10g}", logging.INFO)
-
     @property
     def _seconds(self) -> float:
-        return max(min(_SECONDS, _SHARE_OF_LIMIT * self._stores.clock.remaining), 0.0)
+        return max(min(_SECONDS[1], self._stores.clock.remaining / 4), 0.0)
+
+    def _accept(self, x: Array) -> None:
+        self._end(f"{self._how}, with objective {self._program.objective(x):.10g}", logging.INFO)
+
+    def _end(self, text: str, level: int = logging.WARNING) -> None:
+        if not self._told:
+            self._note(text, level)
+        self.done = self._told = True
 
     def _note(self, text: str, level: int = logging.WARNING) -> None:
         self._stores.notes.append(f"start: {text}")

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from lagdual_backends import Backend, Problem, Session, UnavailableError, compiled, cpsat, registry
 from lagdual_backends.function import FunctionBackend
 from lagdual_backends.gurobi import Gurobi
-from lagdual_backends.highs import Highs
+from lagdual_backends.highs import BRIEF, Highs
 from lagdual_backends.mip import MipBackend
 
 from ..errors import InputError, missing_extra
@@ -92,10 +92,15 @@ class Solvers:
         backend = self._licensed_for(problem)
         return backend if isinstance(backend, Highs | Gurobi) else self._highs
 
-    def load(self, problem: Problem, gap: float = 0.0) -> Session:
-        """A session on this thread, for a heuristic's subproblem."""
+    def load(self, problem: Problem, gap: float = 0.0, brief: bool = False) -> Session:
+        """A session on this thread, for a heuristic's subproblem.
+
+        A ``brief`` search has a solution to start from, and a fraction of a second to beat it.
+        """
         chosen = self.backend if isinstance(self.backend, cpsat.CpSat) else self.built_in(problem)
         backend = _with_default(chosen, _GAP, gap)
+        if brief and type(backend) is Highs:
+            backend = Highs(BRIEF | backend.options)
         return self._in_front(backend, once=True).load(problem)
 
     def _licensed_for(self, problem: Problem) -> Backend:
