@@ -43,6 +43,7 @@ def test_shared_variables_of_every_kind_and_linking_rows():
 def test_the_rough_bundle_reaches_the_same_optimum(seed, monkeypatch):
     pytest.importorskip("numba")
     monkeypatch.setattr(bundling, "_MANY_POINTS", 0)
+    monkeypatch.setattr(bundling, "_FEW_MULTIPLIERS", 0)
     assert bundling.PROXIMAL_STEPS.wait(np.inf)
     assert solved(*with_gap(machines, seed)).nodes > 0
     solved(*linked(seed))

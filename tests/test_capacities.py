@@ -54,7 +54,10 @@ def test_minima_points_and_reduced_costs_are_exact(seed):
         cost, minima = random.integers(-9, 5, len(lower)) / 3, np.zeros(len(problems))
         solver.restrict(lower, upper, solver.holds)
         blocks, best, *table = solver.solve(cost, 3, minima)
-        found, by_value = csr_array(tuple(table[::-1]), (len(best), len(cost))), solver.by_value(cost)
+        found, by_value = (
+            csr_array(tuple(table[::-1]), (len(best), len(cost))),
+            solver.by_value(cost),
+        )
         assert found.has_canonical_format
         for i in np.flatnonzero(solver.holds):
             span = slice(starts[i], starts[i + 1])

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Sequence
-from math import floor
+from math import floor, inf
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, vstack
 
 from lagdual_backends.problem import FEASIBILITY, Array
 
@@ -24,6 +26,8 @@ _LEAST_GAIN, _LEAST_SPREAD = 1e-6, 0.1
 """Floors, so that neither side's zero hides what the other does."""
 _LEAST_DEVIATION = 1e-4
 """Of its size: a shared continuous variable whose copies vary less than this is not split."""
+_SURE = 0.02
+"""A switch that is this near to 0 or 1 does not go first."""
 
 
 class Gain(NamedTuple):
@@ -49,6 +53,7 @@ class Chooser:
         self._problem = problem
         self._shared = (layout.holders > 1) & ~problem.integer
         self._totals, self._counts = np.zeros((2, problem.width)), np.zeros((2, problem.width))
+        self._tables, self._switches = symmetries, _switches(layout)
         self._places = {
             int(j): (table, row, place)
             for table in symmetries
@@ -77,6 +82,12 @@ class Chooser:
         needed = self.fractional(mean)
         if not len(needed := needed[inside[needed]]):
             return None
+        alike = self._alike(box)
+        if alike[needed].min() > 1:
+            return self._anchor(box, relaxed, needed, alike)
+        needed = needed[alike[needed] == 1]
+        if len(first := needed[self._switches[needed] & (abs(mean[needed] - 0.5) < 0.5 - _SURE)]):
+            needed = first
         varying = self._shared & inside & (relaxed.deviation > _LEAST_DEVIATION * (1 + abs(mean)))
         columns = np.append(needed, np.setdiff1d(np.flatnonzero(varying), needed))
         distances = self._distances(columns, relaxed)
@@ -93,6 +104,36 @@ class Chooser:
             scores[k] = np.maximum(rises, _LEAST_GAIN).prod() / handicap
         k = leading[scores[leading].argmax()] if leading.min() < len(needed) else scores.argmax()
         return Choice(self.split(box, columns[k], mean), distances[:, k])
+
+    def _alike(self, box: Box) -> Array:
+        """For each column, how many twins of its block have that block's bounds, itself too."""
+        alike = np.ones(self._problem.width, dtype=int)
+        for table in self._tables:
+            keys = [row.tobytes() for row in np.hstack([side[table] for side in box]) + 0.0]
+            alike[table] = np.array(list(map(Counter(keys).get, keys)))[:, None]
+        return alike
+
+    def _anchor(self, box: Box, relaxed: Relaxed, needed: Array, alike: Array) -> Choice:
+        """Tell one block from its twins, by a valuable variable that few of them use.
+
+        If that is an item which just one block takes, a later split on this block puts another
+        item with it or apart from it, as Ryan and Foster do.
+        """
+        table, row, _ = self._places[int(needed[-1])]
+        rows = np.logical_and(*((side[table] == side[table[row]]).all(axis=1) for side in box))
+        columns, mean = table[rows][-1], relaxed.mean[table[rows]]
+        lower, usable = box.lower[columns], (mean % 1 > FEASIBILITY) & (mean % 1 < 1 - FEASIBILITY)
+        usable = usable.any(axis=0) & self._problem.integer[columns]
+        usable &= (-inf < lower) & (lower < box.upper[columns])
+        if not usable.any():
+            j = needed[-1:]
+            return Choice(self.split(box, j[0], relaxed.mean), self._distances(j, relaxed)[:, 0])
+        columns, mean = columns[usable], mean[:, usable]
+        uses = np.maximum((mean - lower[usable]).sum(axis=0), 1)
+        k = (relaxed.prices[columns] / uses).argmin()
+        values = relaxed.mean.copy()
+        values[columns[k]] = mean[:, k].min() + FEASIBILITY
+        return Choice(self.split(box, columns[k], values), np.full(2, inf))
 
     def _distances(self, columns: Array, relaxed: Relaxed) -> Array:
         """How far each side of a split moves each of these; for a range, as a share of its size."""
@@ -120,3 +161,16 @@ class Chooser:
             alike = np.logical_and(*((side[table] == side[table[row]]).all(axis=1) for side in box))
             twins = [twin for twin in table[alike, place].tolist() if twin != j]
         return Split(j, float(floor(value)), floor(value) + 1.0, twins)
+
+
+def _switches(layout: Layout) -> Array:
+    """The binaries without which most of their block is zero, as with a facility that is shut."""
+    problem = layout.program.problem
+    a = vstack([problem.matrix[problem.row_upper == 0], -problem.matrix[problem.row_lower == 0]])
+    minus, plus = csr_array(1.0 * (a < 0)), csr_array(1.0 * (a > 0))
+    single = (minus.sum(axis=1) == 1) & (plus @ (problem.lower < 0) == 0)
+    shut = minus.T @ (single * plus.sum(axis=1))
+    widths = np.full(problem.width, inf)
+    for part in layout.parts:
+        widths[part.columns] = len(part.columns)
+    return np.asarray(problem.binary & (2 * shut > widths))

@@ -126,7 +126,7 @@ class Explorer:
         ):  # a resumed leaf's bound rests on it
             pricing = node.pricing
         node.pricing, node.bound = pricing, max(node.bound, pricing.value)
-        if entry.choice and finished:
+        if entry.choice and finished and entry.choice.distances[0] < inf:
             reached = relaxed.cost if relaxed else node.bound
             self._record(entry.choice, entry.side, reached, entry.parent_cost, findings)
         if node.bound >= self.bounds.cutoff:

@@ -65,14 +65,14 @@ class Improver:
 
     def dive_on_blocks(self, box: Box, start: Pricing, deadline: float) -> None:
         def decide(box: Box, relaxed: Relaxed, share: float) -> None:
-            weights = relaxed.leader_weights
+            weights = relaxed.heaviest_weights
             undecided = np.flatnonzero((weights > 0) & (weights < 1 - FEASIBILITY))
             noise = self.random.uniform(0.7 if share else 0.3, 1, len(undecided))
             ranked = undecided[np.argsort(-weights[undecided] * noise)]
             for i in ranked[: max(ceil(share * len(ranked)), 1)]:
                 at = self._layout.parts[i].columns
                 at = at[self._decisions[at] & (box.lower[at] < box.upper[at])]
-                box.fix(at, relaxed.leader[at])
+                box.fix(at, relaxed.heaviest[at])
 
         self._dive(box, start, deadline, decide)
 

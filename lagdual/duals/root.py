@@ -7,13 +7,14 @@ from math import inf, isfinite
 from typing import Any
 
 from lagdual_backends import compiled
+from lagdual_backends.tolerances import bound_slack
 
 from ..certificate.checkable import Checkable
 from ..certificate.proof import Proof
 from ..lagrangian.search import Run, Search, Step
 from ..lagrangian.whole import SMALL, SMALL_SECONDS
 from ..nodes.generation import WIDE_GAP
-from ..nodes.handover import can_go_on_with, fits
+from ..nodes.handover import can_go_on_with, fits, outruns_the_root
 from ..run.subsolver import Subsolver, Turn
 from ..workers.lanes import ThreadLane
 from ..workers.memory import trim
@@ -40,6 +41,7 @@ class Root(Subsolver):
         self._best: Proof | None = None
         """The best sum over this run's blocks."""
         self._values: list[float] = []
+        self._outrun = branch and outruns_the_root(run)
         self.bound, self._lp_due = -inf, run.clock.elapsed + self._patience()
         run.stores.dual, run.stores.terms = search.name, search.terms
         if branch and (held := run.bounds.proof) and can_go_on_with(run, held):
@@ -73,7 +75,7 @@ class Root(Subsolver):
             if self._may_branch and fits(self._run, proof):
                 self._best = max(proof, self._best or proof, key=lambda proof: proof.value)
                 self._values.append(self._best.value)
-        if step.converged or self._stalls():
+        if step.converged or self._stalls() or self._gives_way():
             self._leave()
 
     def close(self) -> None:
@@ -107,6 +109,13 @@ class Root(Subsolver):
             return False
         gap = min(bounds.target - values[-1], WIDE_GAP * bounds.size(values[-1]))
         return 0 < values[-1] - values[2 * len(values) // 3] < _STALL * gap
+
+    def _gives_way(self) -> bool:
+        """Once it has the LP's bound, to a tree whose first node is the faster way on."""
+        stores = self._stores
+        if not (self._outrun and self._best and stores.mix and stores.lp_ended):
+            return False
+        return self._best.value >= stores.lp_bound - bound_slack(stores.lp_bound)
 
     def _leave(self) -> None:
         run, best = self._run, self._best

@@ -83,6 +83,12 @@ class RestrictedMaster:
         costs = np.append(upper, -np.where(self._at_sign, 0, lower))
         self._highs.changeColsCost(self._first, self._artificial, costs)
 
+    def set_totals(self, blocks: Array, totals: Array) -> None:
+        """What these blocks' weights add up to, in place of 1."""
+        for block, total in zip(blocks.tolist(), totals.tolist(), strict=True):
+            self._highs.changeRowBounds(self._size + block, total, total)
+            self._bounds_changed = True
+
     def add(self, columns: Sequence[Column]) -> None:
         """Append columns, with weights from 0 to infinity."""
         if not columns:

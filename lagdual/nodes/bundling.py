@@ -7,19 +7,17 @@ dual: a bound that prunes, or a mix that shows where to split, is enough.
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Sequence
 from math import inf
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from lagdual_backends import Answer
 from lagdual_backends.clock import spend
 from lagdual_backends.compiled.kernels import PROXIMAL_STEPS
 from lagdual_backends.problem import Array
 
 from ..certificate.tree import Box, Pricing
-from .generation import EXACT, WIDE_GAP, Best, Generation, GenerationPlan, in_time
+from .generation import EXACT, WIDE_GAP, Best, Generation, GenerationPlan
 from .interface import Bounded, Effort
 from .support import Support
 
@@ -27,15 +25,13 @@ _MANY_POINTS = 250
 """In the root's mix. With fewer, the simplex master is quick enough, and its mix is exact."""
 _FEW_MULTIPLIERS = 50
 """With fewer, it is not worth loading the kernels."""
-_STEP_WORK, _COLUMN_WORK = 3e-4, 2e-6
+_STEP_WORK, _ENTRY_WORK = 8e-5, 3e-9
 _PASSES, _INEXACT = 80, 0.15
 """A step's QP ends after this many passes, or with this share of its gain still open."""
 _FIRST_REACH = 0.01
 """In typical costs."""
 _GOOD, _LONGER, _BAD, _SHORTER = 0.5, 1.3, 1.5, 0.8
 """A step that gains this share of its prediction lengthens the reach. A bad loss shortens it."""
-_IDLE = 5
-"""Steps for which a point may go without weight."""
 _WINDOW = 6
 """Progress is judged over this many steps."""
 _MOST_STEPS = 300
@@ -58,19 +54,21 @@ class Bundling(Generation):
             features.indices.astype(np.int32),
             features.data,
         )
-        self._spans = np.array([(span.start, span.stop) for span in tariff.spans], dtype=np.int64)
         self._limits = np.array(
             [np.where(self._sides.signed, 0, -inf), np.full(features.shape[1], inf)]
         )
         self._limits = self._limits.clip(-self._largest, self._largest)
-        self._suits = not any(tariff.block_terms)
+        self._suits = not any(tariff.block_terms) and tariff.size >= _FEW_MULTIPLIERS
         self._large = (plan.support.weights > 0).sum() > _MANY_POINTS
+        if all(map(any, zip(plan.knapsacks, self._columns.boxes, strict=True))):
+            merged = sum(len(table) - 1 for table in plan.twins) > len(plan.knapsacks) / 2
+            self._large = not merged
         for p in np.intersect1d(plain, tariff.endless).tolist():
             self._limit_for(p, features, problem.lower, problem.upper)
+        self._metric = self._scale**2 / self._unit
         self._reach, self._integer = _FIRST_REACH, problem.integer
-        self._support = plan.support
         self._plain_weights = np.zeros(len(plain))
-        if self._suits and tariff.size >= _FEW_MULTIPLIERS:
+        if self._suits:
             PROXIMAL_STEPS.wait(_LOAD_SECONDS)
 
     def _limit_for(self, p: int, features: csr_array, lower: Array, upper: Array) -> None:
@@ -84,28 +82,22 @@ class Bundling(Generation):
             if (upper[j] if a < 0 else -lower[j]) == inf:
                 self._limits[1, i] = min(self._limits[1, i], zero)
 
-    def learn(self, support: Support) -> None:
-        self._support = support
-
     def bound(self, box: Box, start: Pricing, cutoff: float, effort: Effort) -> Bounded:
         if self._is_rough(effort):
             best, finished = self._ascend(box, start, cutoff, effort)
             start = best.pricing()
             if best.value >= cutoff or (self._suits and best.value == -inf and not finished):
                 return Bounded(start, None, finished)
-            support, weights = self._support, self._plain_weights
-            relaxed = self._columns.mixed(best.value, support, weights, _ARCHIVED)
+            prices, weights = self._tariff.prices(best.y), self._plain_weights
+            relaxed = self._columns.mixed(best.value, self._support, weights, prices, _ARCHIVED)
+            self._support = relaxed.support
             mean = relaxed.mean[self._integer]
             if self._suits and np.abs(mean - np.round(mean)).max(initial=0) > _NEARLY_WHOLE:
                 return Bounded(start, relaxed, finished)
-        super().learn(self._support)
-        bounded = super().bound(box, start, cutoff, effort)
-        self._support = bounded.relaxed.support if bounded.relaxed else self._support
-        return bounded
+        return super().bound(box, start, cutoff, effort)
 
     def estimate(self, box: Box, around: Pricing, cutoff: float, effort: Effort) -> float:
         if not self._is_rough(effort._replace(share=1.0)):
-            super().learn(self._support)
             return super().estimate(box, around, cutoff, effort)
         before = self._support, self._plain_weights, self._reach
         best, _ = self._ascend(box, around, cutoff, effort)
@@ -114,34 +106,28 @@ class Bundling(Generation):
 
     def _is_rough(self, effort: Effort) -> bool:
         wanted = effort.share > 0 and (self._large or effort.rough)
-        return wanted and self._suits and PROXIMAL_STEPS.ready
+        return wanted and self._suits and PROXIMAL_STEPS.wait(0)
 
     def _ascend(self, box: Box, start: Pricing, cutoff: float, effort: Effort) -> tuple[Best, bool]:
-        from lagdual_backends.compiled.coordinate import descend, merged, product
+        from lagdual_backends.compiled.coordinate import proximal_step
 
-        self._pricer.want(1)
-        lower, upper = self._pricer.restrict(box)
+        lower, upper = self._pricer.restrict(box, 1)
         best, tariff, plain = self._best(start), self._tariff, self._columns.plain
-        count, blocks = len(plain), np.arange(len(self._spans) + 1)
-        ranges = np.array([lower[plain], upper[plain]])
-        support = self._support
-        kept = np.flatnonzero(support.within(tariff, lower, upper) & (support.blocks >= 0))
-        # The plain variables are rows of the table too, and come first.
-        table = (
-            np.append(np.arange(count, dtype=np.int32), support.starts + np.int32(count)),
-            np.append(plain.astype(np.int32), support.positions),
-            np.append(np.ones(count), support.values),
-        )
-        owners = np.append(np.full(count, -1), support.blocks)
-        weights = np.append(self._plain_weights.clip(*ranges), support.weights)
-        kept, idle = np.append(np.arange(count), count + kept), np.zeros(len(owners), dtype=int)
-        y, top, levels = best.y, -inf, np.full(len(self._spans), inf)
+        count, ranges = len(plain), np.array([lower[plain], upper[plain]])
+        support = self._twins.gathered(self._support)
+        order = np.argsort(support.blocks, kind="stable")
+        # The plain variables are rows of the bundle too, and come first.
+        table = np.arange(count + 1, dtype=np.int32), plain.astype(np.int32), np.ones(count)
+        own = Support(np.full(count, -1), self._plain_weights.clip(*ranges), *table)
+        bundle = tuple(Support.joined([own, support.take(order[support.blocks[order] >= 0])]))
+        idle, sizes = np.zeros(len(bundle[0]), np.int64), self._twins.sizes * ~self._columns.boxes
+        y, top, levels = best.y, -inf, np.full(len(sizes), inf)
         recent, finished = deque([-inf], maxlen=_WINDOW + 1), True
         for step in range(min(_STEPS_A_ROUND * effort.rounds, _MOST_STEPS) + 1):
             before = best.value
-            answers, value = self._solve(y, best, effort.deadline)
-            self._suits &= not any(answer.status == "unbounded" for answer in answers)
-            finished = in_time(answers, effort.deadline)
+            priced, value = self._solve(y, best, effort.deadline)
+            self._suits &= bool(priced.points.blocks.min(initial=0) >= 0)
+            finished = priced.complete
             if best.value >= cutoff or not (finished and self._suits):
                 break
             if step and value - before >= _GOOD * (top - before) > 0:
@@ -154,46 +140,27 @@ class Bundling(Generation):
             if step >= _WINDOW and max(recent[-1] - recent[0], top - best.value) <= enough:
                 break
 
-            x, new = self._new_points(answers, levels - EXACT * self._unit)
-            table = merged(table, kept, x, self._spans[new])
-            owners = np.concatenate([owners[kept], new])
-            weights, idle = (
-                np.append(v[kept], np.zeros(len(new), v.dtype)) for v in (weights, idle)
-            )
-            if not step:  # a block's new point takes the weight of those that the box cut off
-                held = np.bincount(owners[count:], weights[count:], len(self._spans))
-                weights[len(kept) :] = np.maximum(1 - held[new], 0)
-            members = np.argsort(owners, kind="stable")
-            centre = self._sides.of_frame(best.y)
-            y, top, levels = descend(
-                *product(table, self._features, tariff.base, len(centre)),
-                members,
-                np.searchsorted(owners[members], blocks),
-                weights,
+            if not step or best.y is y:
+                centre = self._sides.of_frame(best.y)
+            bundle, idle, y, top, levels, entries = proximal_step(
+                bundle,
+                idle,
+                tuple(priced.points),
+                priced.claims < levels - EXACT * self._unit,
+                sizes,
+                self._features,
+                tariff.base,
                 ranges,
                 self._sides.slope,
                 centre,
-                self._reach * self._scale**2 / self._unit,
+                self._reach * self._metric,
                 self._limits,
                 _PASSES,
                 _INEXACT,
             )
-            spend(_STEP_WORK + _COLUMN_WORK * len(weights))
-            y, idle = self._in_frame(y), np.where((weights > 0) | (owners < 0), 0, idle + 1)
-            kept = np.flatnonzero(idle <= _IDLE)
-        kept = kept[(owners[kept] >= 0) & (weights[kept] > 0)]
-        table = merged(table, kept, np.zeros(0), self._spans[:0])
-        self._support, self._plain_weights = (
-            Support(owners[kept], weights[kept], *table),
-            weights[:count],
-        )
+            spend(_STEP_WORK + _ENTRY_WORK * entries)
+            y = self._in_frame(y)
+        points = Support(*bundle)
+        self._plain_weights = points.weights[:count]
+        self._support = points.take(np.flatnonzero((points.blocks >= 0) & (points.weights > 0)))
         return best, finished
-
-    def _new_points(self, answers: Sequence[Answer], levels: Array) -> tuple[Array, Array]:
-        """The blocks' best points end to end, and the blocks whose point the bundle lacks."""
-        x, new = np.zeros(len(self._tariff.base)), []
-        for i, answer in enumerate(answers):
-            if answer.points and answer.bound < levels[i] and not self._columns.boxes[i]:
-                x[self._tariff.spans[i]] = answer.points[0]
-                new.append(i)
-        return x, np.array(new, dtype=np.int64)

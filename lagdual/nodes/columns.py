@@ -15,6 +15,7 @@ from ..lagrangian.sides import Sides
 from ..methods.restricted import Column, Optimum, RestrictedMaster
 from .interface import Relaxed
 from .support import Point, Support
+from .twins import Twins
 
 _LEAST_KEPT, _KEPT_PER_ROW = 300, 3
 """The LP keeps this many of the latest columns. Each one slows every pivot."""
@@ -30,8 +31,11 @@ def as_matrix(points: Sequence[Point], width: int) -> csr_array:
 class Columns:
     """The variables of a block without rows are columns of their own, and come first."""
 
-    def __init__(self, tariff: Tariff, sides: Sides, boxes: Array, width: int) -> None:
-        self._tariff, self._width = tariff, width
+    def __init__(
+        self, tariff: Tariff, sides: Sides, twins: Twins, boxes: Array, width: int
+    ) -> None:
+        self._tariff, self._twins, self._width = tariff, twins, width
+        self._sizes = np.ones(len(boxes), dtype=int)
         self._copies = np.maximum(np.bincount(tariff.columns, minlength=width), 1)
         self.boxes = boxes
         self.plain = np.flatnonzero(boxes[tariff.block_at])
@@ -84,7 +88,11 @@ class Columns:
     def restrict(self, lower: Array, upper: Array) -> None:
         """Allow just the columns within these bounds, which are at the tariff's positions."""
         self._forget()
-        allowed = Support.of(list(self._points)).within(self._tariff, lower, upper)
+        held, sizes = Support.of(list(self._points)), self._twins.sizes
+        allowed = held.within(self._tariff, lower, upper) & (sizes[held.owners] > 0)
+        k = np.flatnonzero(sizes != self._sizes)
+        self.master.set_totals(self.row_of[k], sizes[k])
+        self._sizes = sizes
         k = np.flatnonzero(allowed != self._allowed)
         self.master.set_bounds(len(self.plain) + k, np.zeros(len(k)), np.where(allowed[k], inf, 0))
         self._allowed = allowed
@@ -100,31 +108,34 @@ class Columns:
             self._used[tight] = self._solves
         return optimum
 
-    def relaxed(self, optimum: Optimum) -> Relaxed:
+    def relaxed(self, optimum: Optimum, prices: Array) -> Relaxed:
         plain_weights, weights = np.split(optimum.weights, [len(self.plain)])
         listed, used = list(self._points), np.flatnonzero(weights > _NO_WEIGHT)
         support = Support.of([listed[k] for k in used], weights[used])
-        return self.mixed(optimum.value, support, plain_weights)
+        return self.mixed(optimum.value, support, plain_weights, prices)
 
-    def mixed(
-        self, cost: float, support: Support, plain_weights: Array, archived: float = 0.0
-    ) -> Relaxed:
-        """The mix of these points. Those that weigh more than ``archived`` are remembered."""
-        tariff = self._tariff
-        mean, variance = support.moments(len(tariff.base))
-        leader, heaviest = support.leaders(len(tariff.base), len(self.boxes))
-        mean[self.plain] = leader[self.plain] = plain_weights
-        heavy = np.flatnonzero(support.weights > archived)
-        for point, weight in zip(
-            support.points(heavy), support.weights[heavy].tolist(), strict=True
-        ):
+    def remember(self, support: Support, above: float = 0.0) -> None:
+        """Archive the points that weigh more than this, each for the first of its twins."""
+        rows = np.flatnonzero(support.weights > above)
+        first = self._twins.groups[support.owners[rows]]
+        heavy = self._twins.moved(support, rows, first, support.weights[rows])
+        for point, weight in zip(heavy.points(), heavy.weights.tolist(), strict=True):
             self.archive[point] = self.archive.pop(point, 0.0) + weight
         if len(self.archive) > _MAX_ARCHIVED:
             self.archive = dict(list(self.archive.items())[-_MAX_ARCHIVED // 2 :])
+
+    def mixed(
+        self, cost: float, support: Support, plain: Array, prices: Array, archived: float = 0.0
+    ) -> Relaxed:
+        """The mix of the leaders' points. Those heavier than ``archived`` are remembered."""
+        self.remember(support, archived)
+        tariff, support = self._tariff, self._twins.spread(support)
+        mean, variance = support.moments(len(tariff.base))
+        heaviest, weights = support.heaviest(len(tariff.base), len(self.boxes))
+        mean[self.plain] = heaviest[self.plain] = plain
         deviation = np.sqrt(np.bincount(tariff.columns, variance, self._width) / self._copies)
-        return Relaxed(
-            cost, self.on_columns(mean), deviation, self.on_columns(leader), heaviest, support
-        )
+        mean, heaviest, prices = map(self.on_columns, (mean, heaviest, prices))
+        return Relaxed(cost, mean, deviation, heaviest, weights, prices, support)
 
     def on_columns(self, values: Array) -> Array:
         """Each column's value in the first block that holds it."""

@@ -11,8 +11,9 @@ from math import inf
 
 import numpy as np
 
-from lagdual_backends import Answer, Backend
+from lagdual_backends import Backend
 from lagdual_backends.clock import now
+from lagdual_backends.compiled.capacities import Capacity
 from lagdual_backends.problem import FEASIBILITY, Array
 
 from ..certificate.cases import Sums
@@ -26,9 +27,10 @@ from ..structure.layout import Layout
 from ..workers.pool import Job
 from .columns import Columns
 from .interface import Bounded, Effort
-from .pricer import Pricer
+from .pricer import Priced, Pricer
 from .recombine import recombine
 from .support import Point, Support
+from .twins import Twins
 
 _FIRST_RADIUS, _WIDER = 0.005, 3.0
 """Of the trust region, in typical costs. It widens when its edge holds the master back."""
@@ -46,6 +48,7 @@ _KEPT_BITS = np.uint64(0xFFFF_FFFF_FF00_0000)
 class GenerationPlan:
     layout: Layout
     jobs: Sequence[Job]
+    knapsacks: Sequence[Capacity | None]
     backend: Backend
     """For the MIP over the points."""
     frame: Frame
@@ -65,11 +68,6 @@ class Best:
         return Pricing(self.value, pack(self.y), pack(self.claims))
 
 
-def in_time(answers: Sequence[Answer], deadline: float) -> bool:
-    """Whether more time would not help. A solver may also stop at a limit of the user's."""
-    return now() < deadline or all(answer.status != "stopped" for answer in answers)
-
-
 class Generation:
     def __init__(self, plan: GenerationPlan) -> None:
         self._plan, layout = plan, plan.layout
@@ -81,8 +79,13 @@ class Generation:
             not (own.height or own.semi or terms)
             for own, terms in zip(layout.problems, tariff.block_terms, strict=True)
         ]
-        self._columns = Columns(tariff, self._sides, np.array(boxes), problem.width)
-        self._pricer = Pricer(plan.jobs, tariff, plan.twins)
+        self._twins = twins = Twins(plan.twins, tariff, problem.integer)
+        self._columns = Columns(tariff, self._sides, twins, np.array(boxes), problem.width)
+        self._pricer = Pricer(plan.jobs, plan.knapsacks, tariff, twins)
+        self._support = plan.support
+        self._solution: Support | None = None
+        """One that the master has yet to get."""
+        self._has_terms = np.array([bool(terms) for terms in tariff.block_terms])
         self._binary = problem.binary & (tariff.first >= 0)
 
         sizes = abs(self._sides.of_matrix(tariff.matrix))
@@ -97,13 +100,13 @@ class Generation:
         self._may_cut = abs(tariff.matrix[tariff.endless]).sum(axis=0) == 0
 
     def learn(self, support: Support) -> None:
-        self._columns.add(support.points())
+        self._support = support
 
     def learn_solution(self, x: Array) -> None:
         x, spans = x[self._tariff.columns], self._tariff.spans
         points = [Point.of(i, span.start, x[span]) for i, span in enumerate(spans)]
-        self._columns.add(points)
-        self._columns.archive.update(dict.fromkeys(points, inf))
+        self._solution = Support.of(points, np.full(len(points), inf))
+        self._columns.remember(self._solution)
 
     def bound(self, box: Box, start: Pricing, cutoff: float, effort: Effort) -> Bounded:
         best = self._enter(box, start)
@@ -134,7 +137,9 @@ class Generation:
             return Bounded(best.pricing(), None, finished or best.value >= cutoff)
         if finished:
             self._radius *= _GROWTH if radius > self._radius else _DECAY
-        return Bounded(best.pricing(), self._columns.relaxed(optimum), finished)
+        relaxed = self._columns.relaxed(optimum, self._tariff.prices(best.y))
+        self._support = relaxed.support
+        return Bounded(best.pricing(), relaxed, finished)
 
     def checked(self, pricing: Pricing) -> Pricing:
         if pricing.value == -inf:
@@ -185,14 +190,21 @@ class Generation:
             self._plan.backend,
             self._tariff,
             self._sides,
+            self._twins,
             self._columns,
             cutoff,
             seconds,
         )
 
     def _enter(self, box: Box, start: Pricing) -> Best:
-        self._pricer.want(_POINTS_A_SOLVE)
-        self._columns.restrict(*self._pricer.restrict(box))
+        bounds = self._pricer.restrict(box, _POINTS_A_SOLVE)
+        self._columns.add(self._twins.gathered(self._support).points())
+        if self._solution:
+            owners = self._solution.owners
+            rows, leaders = np.arange(len(owners)), self._twins.leaders[owners]
+            self._columns.add(self._twins.moved(self._solution, rows, leaders, 0.0 * rows).points())
+            self._solution = None
+        self._columns.restrict(*bounds)
         return self._best(start)
 
     def _best(self, start: Pricing) -> Best:
@@ -216,46 +228,33 @@ class Generation:
         self, y: Array, best: Best, optimum: Optimum | None, deadline: float
     ) -> tuple[int, bool]:
         """Improve ``best`` if ``y`` does. Returns the count of new columns, and if all answered."""
-        answers, value = self._solve(y, best, deadline)
-        added = self._columns.add(self._wanted(answers, optimum)) if value < inf else 0
-        return added, in_time(answers, deadline)
+        priced, value = self._solve(y, best, deadline)
+        added = self._columns.add(self._wanted(priced.points, optimum)) if value < inf else 0
+        return added, priced.complete
 
-    def _solve(self, y: Array, best: Best, deadline: float) -> tuple[list[Answer], float]:
-        answers = self._pricer.solve(y, self._tariff.prices(y), deadline)
-        claims = np.array([answer.bound for answer in answers])
+    def _solve(self, y: Array, best: Best, deadline: float) -> tuple[Priced, float]:
+        priced = self._pricer.solve(y, deadline)
+        claims = priced.claims
         if y is best.y:  # what held for a larger box still holds
             claims = np.maximum(claims, best.claims)
-        value = inf if (claims == inf).any() else float(claims.sum()) + self._sides.constant(y)
+        value = inf if claims.max() == inf else float(claims.sum()) + self._sides.constant(y)
         if value >= best.value:
             claims = np.where(claims == inf, inf, 0.0) if value == inf else claims
             best.value, best.y, best.claims = value, y, claims
-        return answers, value
+        return priced, value
 
-    def _wanted(self, answers: Sequence[Answer], optimum: Optimum | None) -> list[Point]:
-        """The points that would improve the master, or each block's best if it has not run."""
-        tariff, points = self._tariff, []
-        y = None if optimum is None else self._sides.to_frame(optimum.y)
-        prices = tariff.base if y is None else tariff.prices(y)
-        for i, (answer, span) in enumerate(zip(answers, tariff.spans, strict=True)):
-            if answer.ray is not None:
-                points.append(Point.of(i, span.start, answer.ray, is_ray=True))
-            if self._columns.boxes[i]:
-                continue
-            level = inf
-            if optimum is not None and not tariff.block_terms[i]:
-                level = optimum.levels[self._columns.row_of[i]] - EXACT * self._unit
-            for x in answer.points[:_POINTS_A_SOLVE]:
-                if prices[span] @ x < level:
-                    points.append(Point.of(i, span.start, x))
-        return points
+    def _wanted(self, found: Support, optimum: Optimum | None) -> list[Point]:
+        """The points that would improve the master, or all if it has not run."""
+        if optimum is None:
+            return found.points()
+        prices, owners = self._tariff.prices(self._sides.to_frame(optimum.y)), found.owners
+        costs = np.bincount(found.rows, found.values * prices[found.positions], len(owners))
+        levels = np.append(optimum.levels, 0)[self._columns.row_of[owners]] - EXACT * self._unit
+        wanted = (costs < levels) | (found.blocks < 0) | self._has_terms[owners]
+        return found.points(np.flatnonzero(wanted))
 
     def _flips(self, box: Box, pricing: Pricing, deadline: float) -> tuple[Array, Array, Array]:
         """At each position, the best value and a bound for any other; and the blocks' claims."""
         y, claims = self._unpacked(pricing)
-        values, flips = np.zeros(len(self._tariff.base)), np.full(len(self._tariff.base), -inf)
-        self._pricer.restrict(box)
-        answers = self._pricer.solve(y, self._tariff.prices(y), deadline, flips=True)
-        for answer, span in zip(answers, self._tariff.spans, strict=True):
-            if answer.flips is not None and answer.points:
-                values[span], flips[span] = answer.points[0], answer.flips
-        return values, flips, claims
+        self._pricer.restrict(box, 1)
+        return *self._pricer.other_values(y, deadline), claims

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lagdual_backends.compiled.capacities import Capacity, as_capacity
 from lagdual_backends.problem import Array, Term
 
 from ..certificate.frame import Frame, Tariff
@@ -14,7 +15,7 @@ from ..certificate.proof import Proof
 from ..certificate.tree import Pricing, pack
 from ..lagrangian.search import Run, same_blocks
 from ..run.mix import Mix
-from ..structure.symmetry import is_symmetry
+from ..structure.symmetry import is_symmetry, twin_tables
 from .bundling import Bundling
 from .generation import Generation, GenerationPlan
 from .interface import NodeDual
@@ -22,18 +23,40 @@ from .support import Point, Support
 
 _POINTS_PER_ROW = 2
 """Of the root's points, the first master gets this many for each of its rows."""
+_MERGED = 0.75
+"""The share of the blocks that twins must spare for the root to give way at once."""
 
 
 class _Plan(GenerationPlan):
     def open(self) -> NodeDual:
-        dual = Generation(self)
-        dual.learn(self.support)
-        return dual
+        return Generation(self)
 
 
 class _CompiledPlan(_Plan):
     def open(self) -> NodeDual:
         return Bundling(self)
+
+
+def knapsacks(run: Run, tariff: Tariff | None = None) -> list[Capacity | None]:
+    """The blocks that nodes solve together in compiled code."""
+    layout = run.layout
+    terms = tariff.block_terms if tariff else [[]] * len(layout.parts)
+    return [
+        as_capacity(problem) if run.solvers.compiled and not (part.solver or own) else None
+        for part, problem, own in zip(layout.parts, layout.problems, terms, strict=True)
+    ]
+
+
+def outruns_the_root(run: Run) -> bool:
+    """Whether node zero solves the dual far faster, as it takes most blocks in one go."""
+    layout = run.layout
+    if run.plain or layout.width > 1 or not len(layout.links):
+        return False
+    blocks = sum(len(part.rows) > 0 for part in layout.parts)
+    if sum(block is not None for block in knapsacks(run)) == blocks:
+        return True
+    twins = twin_tables(run.program, layout.parts, layout.links)
+    return run.solvers.compiled and sum(len(table) - 1 for table in twins) > _MERGED * blocks
 
 
 def fits(run: Run, proof: Proof) -> bool:
@@ -69,7 +92,9 @@ def generation_plan(run: Run, root: Proof, mix: Mix | None, twins: Sequence[Arra
     support = Support.of(points, np.array(weights, dtype=float))
     backend = run.solvers.other("the points", run.program.problem).backend
     kind = _CompiledPlan if run.solvers.compiled else _Plan
-    return kind(layout, run.pool.blocks, backend, frame, start, support, twins)
+    return kind(
+        layout, run.pool.blocks, knapsacks(run, tariff), backend, frame, start, support, twins
+    )
 
 
 def _terms(root: Proof) -> list[tuple[Term, Sequence[int]]]:

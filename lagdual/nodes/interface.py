@@ -18,9 +18,11 @@ class Relaxed(NamedTuple):
     mean: Array
     deviation: Array
     """Of each column from its mean, over the points."""
-    leader: Array
+    heaviest: Array
     """Each block's heaviest point, over the program's columns."""
-    leader_weights: Array
+    heaviest_weights: Array
+    prices: Array
+    """Of the columns, at the best multipliers."""
     support: Support
 
 

@@ -14,6 +14,8 @@ from ..certificate.frame import Tariff
 from ..lagrangian.sides import Sides
 from ..structure.layout import Layout
 from .columns import Columns, as_matrix
+from .support import Support
+from .twins import Twins
 
 _MAX_POINTS = 1500
 
@@ -23,6 +25,7 @@ def recombine(
     backend: Backend,
     tariff: Tariff,
     sides: Sides,
+    twins: Twins,
     columns: Columns,
     cutoff: float,
     seconds: float,
@@ -39,19 +42,21 @@ def recombine(
     values = np.concatenate([-own.data, -others.data, np.ones(count)])
     rows = [own.col, others.col, size + columns.row_of[[point.block for point in points]]]
     places = np.concatenate(rows), np.concatenate([own.row, count + others.row, np.arange(count)])
-    at = tariff.columns[plain]
+    at, sizes = tariff.columns[plain], np.bincount(twins.groups, minlength=len(twins.groups))
+    totals = sizes[~columns.boxes]
     problem = Problem(
         coo_array((values, places), shape=(size + blocks, count + len(plain))).tocsr(),
-        np.append(sides.slope, np.ones(blocks)),
-        np.append(np.where(sides.signed, inf, sides.slope), np.ones(blocks)),
+        np.append(sides.slope, totals),
+        np.append(np.where(sides.signed, inf, sides.slope), totals),
         np.append(np.zeros(count), whole.lower[at]),
-        np.append(np.ones(count), whole.upper[at]),
+        np.append(sizes[[point.block for point in points]], whole.upper[at]),
         np.append(np.ones(count, dtype=bool), whole.integer[at]),
     )
     cost = np.append(x @ tariff.base, tariff.base[plain])
     answer = backend.load(problem).solve(Request(cost, cutoff=cutoff, time_limit=seconds))
     if not answer.points:
         return None
-    chosen = answer.points[0][:count] @ x
+    picked = Support.of(points, np.round(answer.points[0][:count]))
+    chosen, _ = twins.spread(picked, twins.groups).moments(len(tariff.base))
     chosen[plain] = answer.points[0][count:]
     return columns.on_columns(chosen)

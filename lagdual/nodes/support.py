@@ -45,6 +45,32 @@ class Support(NamedTuple):
             np.frombuffer(bytearray().join(point.values for point in points)),
         )
 
+    @classmethod
+    def joined(cls, parts: Sequence[Support]) -> Support:
+        if len(parts) == 1:
+            return parts[0]
+        blocks, weights, _, *entries = map(np.concatenate, zip(*parts, strict=True))
+        lengths = np.concatenate([[0], *(np.diff(part.starts) for part in parts)])
+        return cls(blocks, weights, np.cumsum(lengths, dtype=np.int32), *entries)
+
+    def take(self, rows: Array) -> Support:
+        firsts, starts = self.starts[rows], np.zeros(len(rows) + 1, np.int32)
+        np.cumsum(lengths := self.starts[rows + 1] - firsts, out=starts[1:])
+        at = np.arange(starts[-1]) + np.repeat(firsts - starts[:-1], lengths)
+        return Support(
+            self.blocks[rows], self.weights[rows], starts, self.positions[at], self.values[at]
+        )
+
+    @property
+    def owners(self) -> Array:
+        """The block of each point or ray."""
+        return np.maximum(self.blocks, ~self.blocks)
+
+    @property
+    def rows(self) -> Array:
+        """The point of each entry."""
+        return np.repeat(np.arange(len(self.blocks)), np.diff(self.starts))
+
     @property
     def table(self) -> tuple[Array, Array, Array]:
         return self.starts, self.positions, self.values
@@ -67,13 +93,12 @@ class Support(NamedTuple):
 
     def within(self, tariff: Tariff, lower: Array, upper: Array) -> Array:
         """Which keep to these bounds, which are at the tariff's positions."""
-        count, rays = len(self.blocks), self.blocks < 0
-        owners = np.repeat(np.arange(count), np.diff(self.starts))
+        count, rays, owners = len(self.blocks), self.blocks < 0, self.rows
         low, high = lower[self.positions], upper[self.positions]
         outside = (self.values < low - FEASIBILITY) | (self.values > high + FEASIBILITY)
         # A point also needs an entry wherever the bounds leave zero out.
         needed = (lower > FEASIBILITY) | (upper < -FEASIBILITY)
-        needs = np.bincount(tariff.block_at, needed, len(tariff.spans))
+        needs = np.bincount(tariff.block_at[needed], minlength=len(tariff.spans))
         has = np.bincount(owners, needed[self.positions], count)
         allowed = (np.bincount(owners, outside, count) == 0) & (has == needs[self.blocks])
         if rays.any():
@@ -89,12 +114,12 @@ class Support(NamedTuple):
             np.bincount(self.positions, shares * self.values, size) - mean**2, 0
         )
 
-    def leaders(self, size: int, blocks: int) -> tuple[Array, Array]:
+    def heaviest(self, size: int, blocks: int) -> tuple[Array, Array]:
         """Each block's heaviest point, all in one array, and their weights."""
         order = np.lexsort((-self.weights, self.blocks))
         held, firsts = np.unique(self.blocks[order], return_index=True)
         rows, x, weights = order[firsts[held >= 0]], np.zeros(size), np.zeros(blocks)
         weights[self.blocks[rows]] = self.weights[rows]
-        chosen = np.repeat(np.isin(np.arange(len(order)), rows), np.diff(self.starts))
-        x[self.positions[chosen]] = self.values[chosen]
+        chosen = self.take(rows)
+        x[chosen.positions] = chosen.values
         return x, weights

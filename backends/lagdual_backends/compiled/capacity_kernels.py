@@ -8,11 +8,9 @@ from __future__ import annotations
 
 from math import ceil, floor, inf
 
-import numpy as np
-
 from ..problem import Array
 from ..tolerances import FEASIBILITY
-from .jit import kernel
+from .jit import in_place, inner
 
 POSITION, UNITS, WEIGHT = range(3)
 """The columns of ``items``. An entry of a base has the same form, without a weight."""
@@ -22,8 +20,8 @@ _SCAN = 6
 """Looking at an item costs as much as this many cells."""
 
 
-@kernel
-def narrowed(
+@in_place
+def narrow(
     starts: Array,
     weights: Array,
     capacities: Array,
@@ -32,14 +30,13 @@ def narrowed(
     lower: Array,
     upper: Array,
     wanted: Array,
-) -> tuple[Array, Array]:
-    """``cases`` and ``items`` within these bounds. A case without a point has negative room."""
-    cases, n = np.zeros((2 * len(wanted), 4), np.int64), 0
-    items = np.empty((len(weights), 3), np.int64)
-    for c in range(len(cases)):
+    cases: Array,
+    items: Array,
+) -> None:
+    """Fill in ``cases`` and ``items`` for these bounds. A case with no point has negative room."""
+    n = 0
+    for c in range(2 * len(wanted)):
         b, case = wanted[c // 2], c % 2
-        if len(items) < n + 13 * (starts[b + 1] - starts[b]):  # a range has at most 12 bits
-            items = np.concatenate((items, np.empty((n + 13 * len(weights), 3), np.int64)))
         room, cases[c, BASE] = capacities[b], n
         for moving in range(2):
             for p in range(starts[b], starts[b + 1]):
@@ -62,51 +59,56 @@ def narrowed(
             if room < 0:
                 break
         cases[c, ROOM] = room
-    return cases, items
 
 
-@kernel
+@inner
 def _gainful(case: Array, items: Array, cost: Array, listed: Array) -> tuple[float, int, int]:
     """List the items that lower the cost. Returns the base's cost, their number and weight."""
     base, count, weight = 0.0, 0, 0
     for e in range(case[BASE], case[ITEMS]):
         base += cost[items[e, POSITION]] * items[e, UNITS]
     for e in range(case[ITEMS], case[END]):
-        if cost[items[e, POSITION]] * items[e, UNITS] < 0:
-            listed[count], count, weight = e, count + 1, weight + items[e, WEIGHT]
+        gains = cost[items[e, POSITION]] * items[e, UNITS] < 0
+        listed[count], count, weight = e, count + gains, weight + gains * items[e, WEIGHT]
     return base, count, weight
 
 
-@kernel
+@inner
 def _add(old: Array, new: Array, took: Array, weight: int, cost: float, low: int, top: int) -> None:
     """One more item: the least cost within each capacity from ``low`` to ``top``."""
     fits = min(max(low, weight), top + 1)
     for c in range(low, fits):
         new[c], took[c] = old[c], False
     # Indices that count from zero let the compiler use vector instructions.
-    without, with_, better, taken = old[fits:], old[max(fits - weight, 0) :], new[fits:], took[fits:]
+    without, with_, better, taken = (
+        old[fits:],
+        old[max(fits - weight, 0) :],
+        new[fits:],
+        took[fits:],
+    )
     for c in range(top + 1 - fits):
         a, b = without[c], with_[c] + cost
         better[c], taken[c] = b if b < a else a, b < a
 
 
-@kernel
+@in_place
 def cheapest(
-    cases: Array, items: Array, wanted: Array, cost: Array, count: int, minima: Array
-) -> tuple[int, Array, Array, Array, Array, Array]:
-    """The cells that were filled, and the points. Those after a block's best are each the best
-    of its case that ends with another item."""
-    most = width = size = 0
-    for c in range(len(cases)):
-        most, width = max(most, cases[c, END] - cases[c, ITEMS]), max(width, cases[c, ROOM] + 1)
-        size += count * (cases[c, END] - cases[c, BASE])
-    rows, took = np.empty((2, width)), np.empty((2, most, width), np.bool_)
-    listed, tops = np.empty((2, most), np.int64), np.empty((2, most), np.int64)
-    ending, rooms = np.empty((2, most + 1)), np.zeros(2, np.int64)
-    lengths, chosen = np.zeros(2, np.int64), np.zeros(len(items), np.bool_)
-    blocks, best = np.empty(count * len(wanted), np.int64), np.empty(count * len(wanted))
-    starts = np.zeros(count * len(wanted) + 1, np.int32)
-    positions, values, points, n, cells = np.empty(size, np.int32), np.empty(size), 0, 0, 0
+    cases: Array,
+    items: Array,
+    wanted: Array,
+    cost: Array,
+    count: int,
+    minima: Array,
+    scratch: tuple[Array, ...],
+    out: tuple[Array, ...],
+) -> tuple[int, int]:
+    """Write the points to ``out``. Returns their number, and the cells that were filled.
+
+    Those after a block's best are each the best of its case that ends with another item.
+    """
+    rows, took, listed, tops, ending, rooms, lengths, chosen = scratch
+    blocks, best, starts, positions, values = out
+    points = n = cells = 0
     for i in range(len(wanted)):
         for side in range(2):
             case = cases[2 * i + side]
@@ -148,11 +150,13 @@ def cheapest(
             n = _write(case, items, chosen, positions, values, n)
             blocks[points], best[points], starts[points + 1] = wanted[i], rank == 0, n
             points += 1
-    return cells, blocks[:points], best[:points], starts[: points + 1], positions[:n], values[:n]
+    return points, cells
 
 
-@kernel
-def _write(case: Array, items: Array, chosen: Array, positions: Array, values: Array, n: int) -> int:
+@inner
+def _write(
+    case: Array, items: Array, chosen: Array, positions: Array, values: Array, n: int
+) -> int:
     """Append the base plus the ``chosen`` items, which are cleared, by rising position."""
     e, f, last = case[BASE], case[ITEMS], 1 << 62
     while True:
@@ -173,21 +177,27 @@ def _write(case: Array, items: Array, chosen: Array, positions: Array, values: A
             positions[n], values[n], n = p, value, n + 1
 
 
-@kernel
+@in_place
 def by_value(
-    cases: Array, items: Array, wanted: Array, starts: Array, cost: Array
-) -> tuple[int, Array]:
-    """By a table of the items before each, and a row of those after it. Of binaries only."""
-    least, cells = np.full((2, len(cost)), inf), 0
-    listed, at_base = np.empty(len(items), np.int64), np.zeros(len(cost), np.int64)
-    moving = np.zeros(len(cost), np.bool_)
-    for c in range(len(cases)):
+    cases: Array,
+    items: Array,
+    wanted: Array,
+    starts: Array,
+    cost: Array,
+    least: Array,
+    scratch: tuple[Array, ...],
+) -> int:
+    """Lower ``least``, by a table of the items before each and a row of those after it."""
+    before, after, took, listed, at_base, moving = scratch
+    cells = 0
+    for c in range(2 * len(wanted)):
         case, room = cases[c], cases[c, ROOM]
         if room < 0:
             continue
         base, length, _ = _gainful(case, items, cost, listed)
-        before, after = np.full((length + 1, room + 1), base), np.zeros((2, room + 1))
-        took, cells = np.empty(room + 1, np.bool_), cells + _SCAN * (length + 1) * room
+        cells += _SCAN * (length + 1) * room
+        for used in range(room + 1):
+            before[0, used], after[length % 2, used] = base, 0.0
         for k in range(length):
             e = listed[k]
             gain = cost[items[e, POSITION]] * items[e, UNITS]
@@ -201,12 +211,12 @@ def by_value(
             without, with_ = before[length, room], before[length, room - weight]
             if gain < 0:
                 k, without, with_ = k - 1, inf, inf
-                rest = after[k % 2]
+                rest = after[1 - k % 2]
                 for used in range(room + 1):
                     without = min(without, before[k, used] + rest[room - used])
                 for used in range(room - weight + 1):
                     with_ = min(with_, before[k, used] + rest[room - weight - used])
-                _add(rest, after[1 - k % 2], took, weight, gain, 0, room)
+                _add(rest, after[k % 2], took, weight, gain, 0, room)
             value, moving[p] = at_base[p], True
             least[value, p] = min(least[value, p], without)
             least[1 - value, p] = min(least[1 - value, p], with_ + gain)
@@ -214,4 +224,4 @@ def by_value(
             if not moving[p]:
                 least[at_base[p], p] = min(least[at_base[p], p], before[length, room])
             at_base[p], moving[p] = 0, False
-    return cells, least
+    return cells

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..problem import Problem, Request
+from .capacities import Capacities, as_capacity
 from .lattice import as_lattice
 from .loading import LOAD_SECONDS, Kernels
 from .packing import as_packing
@@ -65,14 +66,20 @@ def _stable_set() -> None:
 
 
 def _proximal_step() -> None:
-    from .coordinate import descend, merged, product
+    from .coordinate import proximal_step
 
     none, ranges, blocks = np.zeros(0), np.zeros((2, 0)), np.zeros(0, np.int64)
-    empty = np.zeros(1, np.int32), np.zeros(0, np.int32), none
-    table = merged(empty, blocks, none, np.zeros((0, 2), np.int64))
-    slopes, costs = product(table, table, none, 0)
-    firsts = np.zeros(1, np.int64)
-    descend(slopes, costs, blocks, firsts, none, ranges, none, none, none, ranges, 1, 0.0)
+    table = np.zeros(1, np.int32), np.zeros(0, np.int32), none
+    points, wanted = (blocks, none, *table), np.zeros(0, bool)
+    rest = table, none, ranges, none, none, none, ranges, 1, 0.0
+    proximal_step(points, blocks, points, wanted, blocks, *rest)
+
+
+def _capacities() -> None:
+    solver = Capacities([as_capacity(_tiny(2.0))], [3])
+    solver.restrict(np.zeros(3), np.ones(3), solver.holds)
+    solver.solve(_PLAIN.cost, 1, np.zeros(1))
+    solver.by_value(_PLAIN.cost)
 
 
 def _dives() -> None:
@@ -87,8 +94,9 @@ KNAPSACKS = Kernels(_knapsack)
 STABLE_SETS = Kernels(_stable_set)
 PROXIMAL_STEPS = Kernels(_proximal_step)
 DIVES = Kernels(_dives)
+CAPACITIES = Kernels(_capacities)
 _FOR_BLOCKS = DIAGRAMS, DIAGRAM_TERMS, KNAPSACKS, STABLE_SETS
-ALL = DIAGRAMS, DIVES, KNAPSACKS, PROXIMAL_STEPS, DIAGRAM_TERMS, STABLE_SETS
+ALL = DIAGRAMS, DIVES, CAPACITIES, PROXIMAL_STEPS, KNAPSACKS, DIAGRAM_TERMS, STABLE_SETS
 """In the order in which they are compiled."""
 SOLVERS = {"decision diagram", "knapsack program", "stable-set search"}
 """What the answers that come of them give as their solver."""
