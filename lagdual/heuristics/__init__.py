@@ -11,9 +11,13 @@ from .outward import Outward
 from .propagating import Propagating
 from .relax_and_fix import RelaxAndFix
 from .rounding import Dive, RoundLp
+from .weighting import BlockMoves, Jumps, Knapsacks
 
 HEURISTICS: tuple[type[Heuristic], ...] = (
     Propagating,
+    Knapsacks,
+    Jumps,
+    BlockMoves,
     Agreeing,
     Agreed,
     Disputed,

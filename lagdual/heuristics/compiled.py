@@ -86,7 +86,7 @@ class CompiledSearch(Heuristic):
             searcher.adopt(x)
 
     def _report(self, turn: Turn, x: Array) -> None:
-        if not self.stores.program.fault(x):
+        if not self.stores.program.fault(x[self.stores.solutions.alias]):
             self._known = min(self._known, float(self._program.cost @ x))
             turn.found(x)
 

@@ -88,15 +88,22 @@ def _dives() -> None:
     Diver(_tiny(2.0), _PLAIN.cost, 0).run(1e-6)
 
 
+def _weighting() -> None:
+    from ..local_search.weighting.walker import Walker
+
+    Walker(_tiny(2.0), _PLAIN.cost, [], 0).run(1e-3)
+
+
 DIAGRAMS = Kernels(_diagram)
 DIAGRAM_TERMS = Kernels(_diagram_terms)
 KNAPSACKS = Kernels(_knapsack)
 STABLE_SETS = Kernels(_stable_set)
 PROXIMAL_STEPS = Kernels(_proximal_step)
 DIVES = Kernels(_dives)
+WEIGHTING = Kernels(_weighting)
 CAPACITIES = Kernels(_capacities)
 _FOR_BLOCKS = DIAGRAMS, DIAGRAM_TERMS, KNAPSACKS, STABLE_SETS
-ALL = DIAGRAMS, DIVES, CAPACITIES, PROXIMAL_STEPS, KNAPSACKS, DIAGRAM_TERMS, STABLE_SETS
+ALL = DIAGRAMS, DIVES, WEIGHTING, CAPACITIES, PROXIMAL_STEPS, KNAPSACKS, DIAGRAM_TERMS, STABLE_SETS
 """In the order in which they are compiled."""
 SOLVERS = {"decision diagram", "knapsack program", "stable-set search"}
 """What the answers that come of them give as their solver."""

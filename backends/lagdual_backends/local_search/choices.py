@@ -22,7 +22,8 @@ def disjoint(problem: Problem, rows: Array) -> tuple[Array, Array]:
     A column in none has -1.
     """
     a = problem.matrix
-    place, taken = np.full(problem.width, -1), []
+    place = np.full(problem.width, -1)
+    taken: list[int] = []
     for i, start, end in zip(rows, a.indptr[rows], a.indptr[rows + 1], strict=True):
         if place[a.indices[start:end]].max() < 0:
             place[a.indices[start:end]] = len(taken)
