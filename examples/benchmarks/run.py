@@ -10,6 +10,7 @@ from pathlib import Path
 import conversion
 import diagrams
 import earlier
+import exact_proofs
 import finding
 import generated
 import planning
@@ -26,6 +27,7 @@ ON_PUBLIC = [
     planning.branching,
     planning.hard,
     planning.classical,
+    exact_proofs.exact,
     diagrams.diagrams,
     finding.finding,
     reading.reading,

@@ -51,8 +51,8 @@ def prove(certificate: str, file: str, dec: str | None, as_json: bool, **given: 
     """Turn a certificate into an exact proof, which the checker confirms with no solver."""
     keep_apart([certificate, file, dec], [given["output"]])
     loaded = ld.Certificate.load(certificate)
-    show(ld.prove(loaded, ld.read(file, dec=dec), **given), as_json)
-    return 0
+    show(proof := ld.prove(loaded, ld.read(file, dec=dec), **given), as_json)
+    return 0 if proof.signal is None else 128 + proof.signal
 
 
 @click.command()

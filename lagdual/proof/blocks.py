@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from math import ceil, gcd, inf
+from math import ceil, gcd, inf, log10
 
 import numpy as np
 
@@ -18,11 +18,12 @@ from .check import Hint, Model, Prices
 from .lp import bounds_of, matrix_of
 from .lp_tree import Goal, LpTree, Outcome
 from .networks import integral_columns
-from .rationals import denominator
+from .rationals import NO_MULTIPLIERS
 
 _LEAST_WORK = 15_000
 """Work is counted in arcs, of which the checker makes about 200,000 a second."""
 _ARCS_A_SECOND = 200_000
+_PATIENCE = 3
 _FEW_COLUMNS = 16
 """Any order will do for so few."""
 
@@ -33,6 +34,8 @@ class Habit:
 
     uses: int
     """About how many claims each block has, over which a diagram's cost is spread."""
+    failures: int = 0
+    """In a row, of diagrams that were tried first for that reason."""
     way: str = "tree"
     work: int = _LEAST_WORK
 
@@ -48,7 +51,7 @@ class BlockProver:
     def prove(self, goal: Goal, effort: int) -> Outcome:
         goal = goal._replace(box={j: goal.box[j] for j in self.block.columns})
         if not (self.block.rows or goal.unless or self._model.semi):
-            return self._checked(goal, [{"lp": {"over": 1, "rows": [], "times": []}}])
+            return self._checked(goal, [{"lp": NO_MULTIPLIERS}])
         if check.is_empty(goal.box):
             return self._checked(goal, [{}])
         if "order" in self.block.hint:
@@ -69,6 +72,9 @@ class BlockProver:
     def _attempts(self, effort: int) -> Iterator[tuple[str, int]]:
         """Each way in turn, and then again with four times the work."""
         habit, work = self._habit, _LEAST_WORK
+        if effort and habit.uses > 1 and habit.failures < _PATIENCE and not self._failed_arcs:
+            habit.failures += 1
+            yield "diagram", work * habit.uses
         if effort:
             yield habit.way, min(4 * habit.work, effort)
         while work <= effort:
@@ -93,18 +99,15 @@ class BlockProver:
     def _by_stable(self, goal: Goal, work: int) -> Outcome:
         check.require(self._is_graph and not goal.unless, "it is no stable set problem")
         sets = self.block.stable_sets
-        if sets.weights != {
-            bit: -goal.prices.in_whole_numbers().values[j] for j, bit in sets.bits.items()
-        }:
-            sets.known = {0: 0}
-        sets.max_known = min(len(sets.known) + self._arcs(work), check.MAX_ARCS // 2)
+        sets.max_steps = self._arcs(work) // 2
         return self._checked(goal, "stable")
 
     def _by_diagram(self, goal: Goal, work: int) -> Outcome:
-        arcs = self._arcs(work * min(self._habit.uses, 4))
+        arcs = self._arcs(work)
         check.require(self._order and arcs > self._failed_arcs, "it has no small diagram")
         self._failed_arcs = arcs
         self.block.diagram = check.Diagram(self.block.rows, self._order, self._model.box, arcs)
+        self._habit.failures = 0
         self._note(order=self._order, arcs=self.block.diagram.size)
         return self._checked(goal, "diagram")
 
@@ -118,7 +121,7 @@ class BlockProver:
             values, unit = Prices(entries).in_whole_numbers()
             y = duals.get(i, 0) * gcd(*values.values()) / unit
             weights += [max(-y, 0)] * (upper < inf) + [max(y, 0)] * (lower > -inf)
-        over = max(10**6, 10 * denominator(np.array([np.pi]), np.ones(1), goal.tolerance))
+        over = 10 ** max(ceil(1 - log10(goal.tolerance)), 6)
         hint = {
             "order": self._order,
             "over": over,

@@ -91,7 +91,9 @@ class Sums:
             claims[claim.block] = claim.bound
         total = self._total(proof.multipliers.keys(), [*proof.multipliers.values()], claims)
         self.root = Case({}, total, claims, self._first_pricing)
-        if tree := proof.tree:
+        if not claims:
+            self.root = Case({}, direct=decoded.bound)
+        elif tree := proof.tree:
             self._frame, self._tariff = tree.frame, Tariff(self._program, proof.parts, tree.frame)
             top = Node(-inf, children=[tree.root])
             self.root.divide = partial(self._children, self.root, top)

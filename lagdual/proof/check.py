@@ -719,12 +719,13 @@ class StableSets:
                 for j in entries:
                     self.rivals[self.bits[j]] |= clique - self.bits[j]
         self.weights: dict[int, int] = {}
-        self.known, self.max_known = {0: 0}, MAX_ARCS
+        self.known, self.steps, self.max_steps = {0: 0}, 0, MAX_ARCS
 
     def cheapest(self, costs: Entries, box: Box) -> Number:
         weights = {bit: -costs.get(j, 0) for j, bit in self.bits.items()}
         if weights != self.weights or len(self.known) > MAX_ARCS // 2:
             self.weights, self.known = weights, {0: 0}
+        self.steps = 0
         taken = [bit for j, bit in self.bits.items() if box[j][0] == 1]
         free = sum(bit for j, bit in self.bits.items() if box[j] == (0, 1) and weights[bit] > 0)
         for bit in taken:
@@ -733,7 +734,8 @@ class StableSets:
 
     def heaviest(self, among: int) -> int:
         if among not in self.known:
-            require(len(self.known) < self.max_known, "it takes too many steps")
+            self.steps += 1
+            require(self.steps <= self.max_steps, "it takes too many steps")
             left, most, top, surely = among, -1, 0, False
             while left and not surely:
                 bit = left & -left  # the lowest
@@ -856,13 +858,15 @@ def by_cases(
 ) -> Number:
     """The least bound over a tree's leaves. Only the whole model's tree is given `blocks`."""
     bound = inf
-    waiting = [(dict(box), -inf)]  # each case's box, and what its ancestors prove
+    waiting = [(dict(box), rows, -inf)]  # each case's box and rows, and what its ancestors prove
     for k, node in enumerate(nodes):
         with step(f"node {k}"):
             require(waiting, "it has no parent")
-            box, proved = waiting.pop()
+            box, rows, proved = waiting.pop()
             for i in node.get("narrow", []):
                 narrow(model, pick(rows, i), box)
+            for cut in node.get("cuts", []):
+                rows = [*rows, derived(model, rows, box, cut)]
             if "lp" in node:
                 proved = max(proved, by_rows(rows, prices, box, node["lp"]))
             if "sum" in node:
@@ -874,13 +878,22 @@ def by_cases(
                     model.restrict(box, j, value, value)
             if "split" in node:
                 require(blocks or len(node["split"]) == 3, "a block's own tree has no twins")
-                waiting += [(half, proved) for half in reversed(halves(model, box, node["split"]))]
+                first, second = halves(model, box, node["split"])
+                waiting += [(second, rows, proved), (first, rows, proved)]
             elif node.get("child"):
-                waiting.append((box, proved))
+                waiting.append((box, rows, proved))
             elif proved < bound and not is_empty(box):
                 bound = proved
     require(not waiting, "the tree lacks a leaf")
     return round_up(bound, cost_step(model, prices))
+
+
+def derived(model: Model, rows: Sequence[Row], box: Box, hint: Hint) -> Row:
+    """A new row: a linear function is at least what a tree of its own proves."""
+    values = {whole(j): a for j, a in zip(hint["columns"], hint["times"], strict=True) if whole(a)}
+    prices = Prices(values, whole(hint["over"], 1))
+    lower = by_cases(model, rows, prices, box, hint["tree"], [])
+    return Row({j: divide(a, prices.unit) for j, a in values.items()}, lower, inf)
 
 
 def is_empty(box: Box) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import frexp, inf
 from typing import NamedTuple
 
@@ -70,7 +70,7 @@ class Lp:
         self._all, self._root = np.arange(len(columns), dtype=np.int32), bounds_of(box, columns)
         self._highs.addVars(len(columns), *self._root)
         self._scale = 1.0
-        self._weights, self._sides = np.empty(0), np.empty((0, 2))
+        self._weights, self.sides = np.empty(0), np.empty((0, 2))
         self.replace_rows(0, rows)
 
     def replace_rows(self, first: int, rows: Sequence[Row]) -> None:
@@ -82,7 +82,7 @@ class Lp:
         sides = np.array([row[1:] for row in rows], dtype=float).reshape(-1, 2)
         self._highs.addRows(len(rows), *sides.T.copy(), a.nnz, a.indptr[:-1], a.indices, a.data)
         self._weights = np.append(self._weights[:first], row_weights(a, self._root))
-        self._sides = np.vstack([self._sides[:first], sides])
+        self.sides = np.vstack([self.sides[:first], sides])
 
     def price(self, prices: Prices) -> None:
         cost = np.array([prices.values.get(j, 0) / prices.unit for j in self.columns], dtype=float)
@@ -98,23 +98,28 @@ class Lp:
             highs.setOptionValue("time_limit", highs.getRunTime() + max(self._clock.remaining, 0))
             highs.run()
             size = len(self.rows) + len(self.columns)
-            self.work += (
-                40 + size / 5 + highs.getInfoValue("simplex_iteration_count")[1] * size / 200
-            )
+            known, pivots = highs.getInfoValue("simplex_iteration_count")
+            self.work += 40 + size / 5 + (known == highspy.HighsStatus.kOk) * pivots * size / 200
             if (status := highs.getModelStatus()) == statuses.kOptimal:
                 solution = highs.getSolution()
-                duals = self._usable(np.array(solution.row_dual) / self._scale)
+                duals = self.usable(np.array(solution.row_dual) / self._scale)
                 value = highs.getObjectiveValue() / self._scale
                 return Solved(value, np.array(solution.col_value), *duals)
             if status == statuses.kInfeasible and (ray := highs.getDualRay())[1]:
-                return Solved(inf, np.empty(0), *self._usable(ray[2] / np.abs(ray[2]).max()))
+                return Solved(inf, np.empty(0), *self.usable(ray[2] / np.abs(ray[2]).max()))
             highs.clearSolver()
         return Solved(-inf)
 
-    def _usable(self, y: Array) -> tuple[Array, Array]:
-        rows = np.flatnonzero(
-            np.where(y > 0, self._sides[:, 0] > -inf, self._sides[:, 1] < inf) * y
-        )
+    def tableau(self, wanted: Sequence[int]) -> Iterator[tuple[int, Array]]:
+        """For each of these columns that is basic, the rows' weights that give its line."""
+        place = {k: r for r, k in enumerate(self._highs.getBasicVariables()[1].tolist())}
+        for k in wanted:
+            if k in place:
+                yield k, self._highs.getBasisInverseRow(place[k])[1]
+
+    def usable(self, y: Array) -> tuple[Array, Array]:
+        """The rows whose multipliers have a sign that their sides allow, and those."""
+        rows = np.flatnonzero(np.where(y > 0, self.sides[:, 0] > -inf, self.sides[:, 1] < inf) * y)
         return rows, y[rows]
 
     def exactly(

@@ -17,10 +17,15 @@ from lagdual_backends.problem import Array
 from ..clock import Clock
 from . import check
 from .check import Box, Hint, Literals, Model, Number, Prices, Row
+from .cuts import cut_round
 from .lp import Lp, Solved, bounds_of
 from .rationals import written
 
 _MAX_DEPTH = 300
+_SHORT = 2_000
+"""Work, which is some 30 LPs of a small block. A tree that small needs no cuts."""
+_PROGRESS = 0.005
+"""Of what the earlier rounds of cuts have gained."""
 _TRIALS = 8
 """At one node, of the columns that have not been branched on before."""
 
@@ -70,24 +75,54 @@ class LpTree:
         return self.lp.solve(bounds_of(goal.box, self.lp.columns))
 
     def prove(self, goal: Goal, work: float) -> Outcome:
-        """The leaf with the least bound is divided, until that is enough or the work is done."""
+        """A short search, and if that does not end, cuts and a long one."""
         step, enough = check.cost_step(self._model, goal.prices), goal.value
         if step > goal.tolerance and abs(enough) < inf:
             enough = min(enough, float(check.round_up(Fraction(enough), step) - step))
         enough += goal.tolerance / 2
-        root = _Node(self.relaxed(goal), 0, bounds_of(goal.box, self.lp.columns))
-        leaves, ticket, final = [(root.solved.value, 0, root)], count(-1, -1), False
-        work += self.lp.work
-        reserve = self._clock.remaining / 3  # for the exact part
-        while leaves[0][0] < enough and self.lp.work < work and not final:
-            if self._clock.stopped or self._clock.remaining < reserve:
-                break
-            if not (final := not self._divide(leaves[0][2])):
-                for child in heappop(leaves)[2].children:
-                    heappush(leaves, (child.solved.value, next(ticket), child))
+        bounds, cuts = bounds_of(goal.box, self.lp.columns), list[Hint]()
+        root = _Node(self.relaxed(goal), 0, bounds)
+        end, reserve = self.lp.work + work, self._clock.remaining / 3  # for the exact part
+        level, final = self._grow(root, enough, min(self.lp.work + _SHORT, end), reserve)
+        if not final and self.lp.work < end and not self._clock.stopped:
+            cuts, solved = self._cut(goal, enough, (self.lp.work + end) / 2, 2 * reserve)
+            root = _Node(solved, 0, bounds)
+            level, final = self._grow(root, enough, end, reserve)
         nodes: list[Hint] = []
-        value = self._write(root, goal, goal.box, min(leaves[0][0], enough), nodes)
-        return Outcome(check.round_up(value, step), nodes, final or leaves[0][0] >= enough)
+        value = self._write(root, goal, goal.box, min(level, enough), nodes)
+        if cuts:
+            nodes[0]["cuts"] = cuts
+        return Outcome(check.round_up(value, step), nodes, final)
+
+    def _may_go_on(self, end: float, reserve: float) -> bool:
+        return self.lp.work < end and self._clock.remaining >= reserve and not self._clock.stopped
+
+    def _grow(self, root: _Node, enough: float, end: float, reserve: float) -> tuple[float, bool]:
+        """Divide the leaf with the least bound. Returns that bound, and whether it is the last."""
+        leaves, ticket = [(root.solved.value, 0, root)], count(-1, -1)
+        while (
+            leaves[0][0] < enough and self._may_go_on(end, reserve) and self._divide(leaves[0][2])
+        ):
+            for child in heappop(leaves)[2].children:
+                heappush(leaves, (child.solved.value, next(ticket), child))
+        return leaves[0][0], leaves[0][0] >= enough or self._may_go_on(end, reserve)
+
+    def _cut(
+        self, goal: Goal, enough: float, end: float, reserve: float
+    ) -> tuple[list[Hint], Solved]:
+        """Rounds of cuts, for as long as they raise the bound by enough."""
+        bounds, hints = bounds_of(goal.box, self.lp.columns), list[Hint]()
+        first = solved = self.lp.solve(bounds)
+        while -inf < solved.value < enough and self._may_go_on(end, reserve):
+            height, before = len(self.lp.rows), solved
+            precision = min(max(goal.tolerance / (enough - first.value) / 4, 1e-9), 1e-4)
+            made = cut_round(self._model, self.lp, self._integer, solved, goal.box, precision)
+            solved = self.lp.solve(bounds)
+            if not solved.value - before.value > _PROGRESS * (before.value - first.value):
+                self.lp.replace_rows(height, [])
+                return hints, before
+            hints += made
+        return hints, solved
 
     def _write(self, node: _Node, goal: Goal, box: Box, level: float, nodes: list[Hint]) -> Number:
         """Append the subtree in preorder, and return what it proves."""

@@ -11,9 +11,10 @@ from math import inf
 from ..clock import Clock
 from . import check
 from .cases import Case
-from .check import Number
+from .check import Hint, Number
 from .ledger import Ledger
 from .provers import Job, Provers
+from .rationals import NO_MULTIPLIERS
 from .restated import Restated
 
 _EFFORTS = (0, 240_000, 960_000, 3_840_000)
@@ -37,12 +38,14 @@ class Passes:
 
     def run(self, root: Case, tick: Callable[[], None]) -> None:
         ledger, most, rung = self._ledger, 1, 0
+        model = self._restated.model
+        self._keep(check.least(model.cost, model.box), [{"lp": NO_MULTIPLIERS}])
         while True:
             level, complete = self._level(root, most)
             cases, effort = _above(root, level), _EFFORTS[rung]
             self._ask(((c, ledger.job(c, level, leaf, effort)) for c, leaf in cases), tick)
             self._ask(((c, ledger.whole_job(c, level, effort)) for c, leaf in cases if leaf), tick)
-            size = self._assemble(cases)
+            size = self._keep(*ledger.tree(cases))
             if self.bound >= self._restated.enough:
                 return
             short = any(ledger.needs_effort(case, level, leaf) for case, leaf in cases)
@@ -80,13 +83,14 @@ class Passes:
                 self.claims += len(answer.outcomes)
             tick()
 
-    def _assemble(self, cases: list[tuple[Case, bool]]) -> int:
-        """Keep the proof of these cases if it is the best and fits. Returns its size."""
+    def _keep(self, value: Number, nodes: list[Hint]) -> int:
+        """Keep the proof with this tree if it is the best and fits. Returns its size."""
         restated = self._restated
-        value, nodes = self._ledger.tree(cases)
         value = min(
             restated.target, check.add([check.round_up(value, restated.step), restated.offset])
         )
+        if check.is_empty(restated.model.box):
+            value = restated.target
         proof = restated.hints | {"blocks": self._ledger.blocks, "tree": nodes}
         text = json.dumps(proof, separators=(",", ":")) + "\n"
         fits = len(text) < (self._max_size if self.text else check.MAX_PROOF_BYTES)

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, field, fields
+from itertools import islice
 from math import inf
 from numbers import Integral, Real
 from pathlib import Path
@@ -16,6 +17,7 @@ import numpy as np
 
 from ..certificate.certificate import Certificate, as_certificate
 from ..certificate.codec import Decoded
+from ..certificate.proof import NO_INDICES, Proof
 from ..clock import Clock
 from ..errors import InputError, SolverError
 from ..formats.output import PathLike, require_writable, write_files
@@ -33,6 +35,8 @@ from .restated import Restated
 
 log = logging.getLogger("lagdual")
 
+_MANY = 64
+"""Nodes, which justify a diagram of about a million arcs."""
 _SMALL = 2_000
 """A model with fewer non-zeros is proved before another process would have started."""
 
@@ -58,6 +62,8 @@ class ExactProof:
     size: int
     """In bytes, uncompressed."""
     seconds: float
+    signal: int | None = field(repr=False)
+    """The signal that stopped the work."""
     _text: str = field(repr=False)
     _words: str = field(repr=False)
 
@@ -105,11 +111,14 @@ def prove(
     clock = Clock(time_limit)
     certificate, program = as_certificate(certificate), take_program(model)
     decoded = Decoded(certificate, program)
+    if decoded.is_former:  # its rows and helper columns are not those that `write` gives
+        decoded.proof, decoded.x = Proof(decoded.bound, [], NO_INDICES, []), None
     restated = Restated(program, decoded)
     plan = (Sums if decoded.proof.first_stage is None else FirstStage)(restated, decoded)
     rank = np.full(len(restated.model.box), inf)
     rank[restated.columns] = np.arange(len(restated.columns))
-    uses = 4 if plan.root.total < restated.enough else 1
+    tree = decoded.proof.tree if plan.root.total < restated.enough else None
+    uses = len(list(islice(tree.nodes(), _MANY))) if tree else 1
     setting = Setting(restated.model, (restated.height, restated.width), plan.blocks, rank, uses)
     if workers is None:
         workers = cores() if program.problem.matrix.nnz > _SMALL else 1
@@ -173,6 +182,7 @@ def _concluded(
         limit=passes.limit,
         size=len(passes.text),
         seconds=clock.elapsed,
+        signal=clock.signal,
         _text=passes.text,
         _words=check.in_words(report),
     )

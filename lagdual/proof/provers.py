@@ -5,15 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 from uuid import uuid4
 
 from lagdual_backends.problem import Array
 
-from ..clock import Clock
+from ..clock import Clock, wall
 from ..errors import SolverError
-from ..workers.lanes import Lane, ProcessLane, ThreadLane
+from ..workers.lanes import Lane, ProcessLane, ThreadLane, close_all
 from . import check
 from .blocks import BlockProver, Habit
 from .check import Box, Hint, Literals, Model, Number, Prices
@@ -23,6 +23,8 @@ Key = tuple[int, bool]
 """A block, and whether the claim is about its points that differ from a fixing."""
 WHOLE: Key = -1, False
 """The whole model, without a sum."""
+_PIECES = 16
+"""Of a job on one core, so that little is lost if the last answer comes too late."""
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 2.0
 """Past the deadline, for the answers that are under way."""
@@ -58,6 +60,8 @@ class Setting(NamedTuple):
 class _Prover:
     def __init__(self, setting: Setting, clock: Clock) -> None:
         self._model, self._shape, self._clock = setting.model, setting.shape, clock
+        self._sum: tuple[Any, ...] = None, None
+        """The last one, its case, and what ``by_blocks`` made of them."""
         habit = Habit(setting.uses)
         self._provers = [
             BlockProver(setting.model, hint, setting.rank, habit, clock) for hint in setting.blocks
@@ -75,7 +79,9 @@ class _Prover:
             box = {j: box[j] for j in range(self._shape[1])}
             goal = Goal(Prices(model.cost), box, {}, *job.goals[WHOLE])
             return Answer(None, {WHOLE: self._whole.prove(goal, job.effort)}, {})
-        constant, prices = check.by_blocks(model, blocks, box, job.sum)
+        if job.sum != self._sum[0] or job.changes != self._sum[1]:
+            self._sum = job.sum, job.changes, *check.by_blocks(model, blocks, box, job.sum)
+        constant, prices = self._sum[2:]
         answer, unless = Answer(constant, {}, {}), check.by_holder(blocks, job.fixed)
         for (b, differs), aim in job.goals.items():
             if not self._clock.stopped:
@@ -90,8 +96,8 @@ class _Prover:
 _installed: dict[str, _Prover] = {}
 
 
-def _install(token: str, setting: Setting, seconds: float | None) -> None:
-    _installed[token] = _Prover(setting, Clock(seconds))
+def _install(token: str, setting: Setting, deadline: float) -> None:
+    _installed[token] = _Prover(setting, Clock(deadline - wall()))
 
 
 def _answer(token: str, job: Job) -> Answer:
@@ -105,14 +111,14 @@ class Provers:
         self._clock, self._token, self._turn = clock, uuid4().hex, 0
         self._own = _Prover(setting, clock)
         self._lanes: list[Lane] = [ThreadLane()]
-        with suppress(OSError, AssertionError):  # where no process may be started
+        with suppress(OSError):  # where no process may be started
             for _ in range(workers - 1):
                 self._lanes.append(lane := ProcessLane())
-                lane.submit(_install, self._token, setting, clock.remaining - 1)
+                lane.submit(_install, self._token, setting, wall() + clock.remaining)
 
     def close(self) -> None:
-        for lane in self._lanes:
-            lane.close()
+        self._clock.cancelled = True
+        close_all(self._lanes)
 
     def run(self, jobs: Iterable[tuple[Any, Job]]) -> Iterator[tuple[Any, Answer | None]]:
         """Each job's label with each part of its answer, and ``None`` while nothing comes."""
@@ -139,10 +145,8 @@ class Provers:
         count = len(self._lanes)
         for k, lane in enumerate(self._lanes):
             homes = ((key, self._turn if key == WHOLE else key[0]) for key in job.goals)
-            if goals := {key: job.goals[key] for key, home in homes if home % count == k}:
-                part = job._replace(goals=goals)
-                yield (
-                    lane.submit(_answer, self._token, part)
-                    if k
-                    else lane.submit(self._own.answer, part)
-                )
+            goals = [(key, job.goals[key]) for key, home in homes if home % count == k]
+            answer = partial(_answer, self._token) if k else self._own.answer
+            size = max(len(goals) // _PIECES, 4)
+            for start in range(0, len(goals), size):
+                yield lane.submit(answer, job._replace(goals=dict(goals[start : start + size])))

@@ -14,6 +14,7 @@ from lagdual_backends.problem import Array
 from . import check
 from .check import Box, Entries, Hint, Model, Number, Prices, Row
 
+NO_MULTIPLIERS: Hint = {"over": 1, "rows": [], "times": []}
 _SIMPLE = 10**6
 """A denominator up to this may be what a solver's number stands for."""
 _NOISE = 1e-9

@@ -113,6 +113,8 @@ class Restated:
         elif self.solution and abs(self.solution[0] - claimed) <= _GAP * size:
             cost = Fraction(self.solution[0])
             self.target = cost if cost.denominator < 10**50 else self.target
+        if self.target > program.ceiling:  # the rows stand for the user's only below it
+            self.target = Fraction(f"{claimed:.18f}")
         self.hints["cutoff"] = written(self.target)
 
 
