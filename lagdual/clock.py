@@ -102,3 +102,29 @@ class Clock:
 
     def _note(self, number: int, frame: FrameType | None) -> None:
         self.signal = number
+
+
+class Revocable(Clock):
+    """The time and the limits of ``outer``, for a part of the run that may be stopped alone."""
+
+    def __init__(self, outer: Clock) -> None:
+        vars(self).update(vars(outer), _outer=outer, cancelled=False, signal=None)
+        self._whole, self.revoked = outer, False
+
+    @property
+    def elapsed(self) -> float:
+        return self._whole.elapsed
+
+    @property
+    def interrupted(self) -> bool:
+        return self.revoked or self._whole.interrupted
+
+    @property
+    def failure(self) -> SolverError | None:
+        return self._whole.failure
+
+    @failure.setter
+    def failure(self, error: SolverError | None) -> None:
+        """What fails because it was stopped does not end the run."""
+        if not self.revoked:
+            self._whole.failure = error

@@ -30,7 +30,7 @@ class Loop:
         self.clock, self._plan, self._resume = clock, plan, resume
         self._stores = stores = Stores.of(program_in(plan.model), clock, limits.gap)
         self._scheduler = Scheduler(stores, resources.cores, resources.seed, resources.shared)
-        self._setup = Setup(plan, stores, self._scheduler.add)
+        self._setup = Setup(plan, stores, self._scheduler)
         self._ending = Ending(limits, stores, self._scheduler)
         self.outcome = Outcome(plan, stores, self._setup, self._scheduler)
         self._recorder = Recorder(self.outcome, stores, outputs, limits.max_iterations)
@@ -78,6 +78,7 @@ class Loop:
         while True:
             self._scheduler.advance()
             clock.failure = stores.bounds.fault() or clock.failure
+            self._setup.review()
             self._recorder.record()
             if status := self._ending.status(len(self.outcome.history)):
                 return status

@@ -94,7 +94,7 @@ class Pricing:
         clock = Clock(None, work, resources.cores) if self.counting else Clock(self.seconds)
         stores = Stores.of(model.program, clock, _CLOSE)
         scheduler = Scheduler(stores, resources.cores, resources.seed, resources.shared)
-        scheduler.add(Setup(plan, stores, scheduler.add))
+        scheduler.add(Setup(plan, stores, scheduler))
         with one_thread(), closing(scheduler):
             try:
                 while not (clock.stopped or stores.root_ended < inf or stores.bounds.closed):

@@ -99,7 +99,7 @@ class Root(Subsolver):
         assert self._search is not None
         step = self._search.step()
         if step.proof:
-            self._run.bounds.offer(step.proof)
+            self._run.bounds.offer(step.proof, about=self._run.layout)
         return step
 
     def _stalls(self) -> bool:

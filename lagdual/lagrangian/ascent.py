@@ -127,7 +127,7 @@ class Ascent:
         if (last := self._open) is None:
             return None
         _, proof = self._take(last, last.wait_for_all(), relaxed=False)
-        self.run.bounds.offer(proof)
+        self.run.bounds.offer(proof, about=self.run.layout)
         if method := self._method:  # its step was judged without the late cuts and rays
             method.centre = self._model.admissible(self._model.padded(method.centre))
             method.reconsider(self._model.padded(self._best_y))

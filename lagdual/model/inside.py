@@ -22,8 +22,8 @@ class Inside:
     parts: Sequence[Part]
     origin: str = "as declared"
     """Where the blocks come from, in words."""
-    alternatives: Sequence[Inside] = ()
-    """Other ways to divide the same program, where the blocks were found and not declared."""
+    rivals: Sequence[Array] | None = None
+    """Other ways to give each row a block, or −1. None if the blocks must be used as they are."""
     sources: Sequence[tuple[Source, Array]] = ()
     """The libraries' models that this one was made from, and the column of each variable."""
 

@@ -86,7 +86,7 @@ class Model:
             else part
             for part in self._inside.parts
         ]
-        return model_of(replace(self._inside, parts=parts, alternatives=()))
+        return model_of(replace(self._inside, parts=parts, rivals=None))
 
     def __repr__(self) -> str:
         program = self._inside.program

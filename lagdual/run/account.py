@@ -7,6 +7,7 @@ from math import inf
 from typing import TypedDict
 
 from .scheduler import Scheduler
+from .shares import Record
 from .stores import Stores
 
 
@@ -34,21 +35,26 @@ def account(
     """
     seconds -= diagnosing
     to_user, bounds = stores.program.to_user, stores.bounds
-    records = {s: r for s, r in scheduler.records.items() if r.seconds or r.solutions}
+    records: dict[str, Record] = {}
+    for subsolver, own in (scheduler.retired | scheduler.records).items():
+        if own.seconds or own.solutions:  # one that was replaced shares its successor's entry
+            both = records.setdefault(subsolver.name, Record())
+            both.seconds, both.turns = both.seconds + own.seconds, both.turns + own.turns
+            both.solutions, both.best = both.solutions + own.solutions, min(both.best, own.best)
     total = sum(record.seconds for record in records.values())
     # Counted work is not on the wall clock, so the run's time is divided in proportion to it.
     scale = seconds / max(total, 1e-9 if stores.clock.counting else seconds * scheduler.cores)
     entries = [
         Entry(
-            name=subsolver.name,
+            name=name,
             seconds=record.seconds * scale,
             tasks=record.turns,
             solutions=record.solutions,
             objective=to_user(record.best),
-            bounds=bounds.raised[subsolver.name],
-            bound=to_user(min(bounds.best_by.get(subsolver.name, -inf), bounds.bound)),
+            bounds=bounds.raised[name],
+            bound=to_user(min(bounds.best_by.get(name, -inf), bounds.bound)),
         )
-        for subsolver, record in records.items()
+        for name, record in records.items()
     ]
     entries += [_fruitless("conflict", diagnosing, 1)] * (diagnosing > 0)
     return (*entries, _fruitless("idle", max(seconds - total * scale, 0.0), 0))

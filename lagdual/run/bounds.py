@@ -21,6 +21,8 @@ from .solutions import Solutions
 
 GAP_GUARD = 0.01
 """The gap is relative to the objective, taken as at least this large."""
+OURS = "dual", "tree", "trial"
+"""The subsolvers whose bounds come of the blocks."""
 _WRONG = 10
 """By this many allowances, an exact solution must beat a bound to show that a solver erred."""
 _LOWERED = "some prices were too large to be checked in full, so their bounds were lowered"
@@ -65,11 +67,17 @@ class Bounds:
 
     def arrange(self, layout: Layout, rounding: bool) -> None:
         """From now on, proofs are about ``layout`` unless they are offered with another."""
-        step = objective_step(layout.program) if rounding else 0.0
+        self.admit(layout, rounding)
         with self.lock:
-            self._checks[layout] = Checkable(layout.program), step
-            self._layout, self._blocks, self._step = layout, len(layout.parts), step
+            self._layout, self._blocks, self.sum = layout, len(layout.parts), None
+            self._step = self._checks[layout][1]
             self.solutions.alias = layout.alias
+
+    def admit(self, layout: Layout, rounding: bool) -> None:
+        """Let proofs be offered about ``layout``."""
+        check = Checkable(layout.program), objective_step(layout.program) if rounding else 0.0
+        with self.lock:
+            self._checks[layout] = check
 
     def offer(
         self, proof: Proof, bound: float | None = None, about: Layout | None = None, by: str = ""
@@ -85,7 +93,8 @@ class Bounds:
             if proof.tightening is None:
                 proof = replace(proof, tightening=(about or self._layout).tightening)
             if bound is None:
-                is_sum = about is None and proof.first_stage is None and not proof.tree
+                is_sum = about in (None, self._layout) and not (proof.tree or by)
+                is_sum &= proof.first_stage is None
                 if is_sum and proof.value > (self.sum[0].value if self.sum else -inf):
                     self.sum = proof, self._layout.program.problem
                 if not (by or self._may_improve(proof)):
@@ -172,7 +181,7 @@ class Bounds:
     @property
     def dual_bound(self) -> float:
         """The best that the dual and its tree proved by themselves."""
-        return min(max(self.best_by.get(by, -inf) for by in ("dual", "tree")), self.solutions.value)
+        return min(max(self.best_by.get(by, -inf) for by in OURS), self.solutions.value)
 
     @property
     def unverified(self) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from itertools import count
@@ -31,6 +31,7 @@ _TICK = 0.02
 @dataclass(eq=False)
 class _Task:
     subsolver: Subsolver
+    record: Record
     began: float
     advance: float
     """Seconds that it was charged when it began."""
@@ -54,6 +55,7 @@ class Scheduler:
         """Runs that are ``sharing`` divide the cores among them."""
         self._stores, self._clock, self.cores, self._seed = stores, stores.clock, cores, seed
         self.records: dict[Subsolver, Record] = {}
+        self.retired: dict[Subsolver, Record] = {}
         self.heuristics_only = False
         self._tasks: list[_Task] = []
         self._lanes: list[Lane] = []
@@ -63,6 +65,20 @@ class Scheduler:
 
     def add(self, *subsolvers: Subsolver) -> None:
         self.records = self.records | {subsolver: Record() for subsolver in subsolvers}
+
+    def retire(self, *subsolvers: Subsolver) -> None:
+        """They get no more tasks. What their running ones return or raise is dropped."""
+        self._credit()
+        self.retired = self.retired | {s: r for s, r in self.records.items() if s in subsolvers}
+        self.records = {s: r for s, r in self.records.items() if s not in subsolvers}
+        for subsolver in subsolvers:
+            subsolver.close()
+
+    def seconds_of(self, subsolvers: Container[Subsolver]) -> float:
+        """What they have cost, with the tasks that are running."""
+        running = [task for task in self._tasks if task.subsolver in subsolvers]
+        ended = sum(record.seconds for s, record in self.records.items() if s in subsolvers)
+        return ended + sum(map(self._seconds, () if self._clock.counting else running))
 
     @property
     def busy(self) -> list[Subsolver]:
@@ -74,7 +90,8 @@ class Scheduler:
 
     @property
     def all_have_tried(self) -> bool:
-        return all(self.records[s].turns for s in (*self.busy, *self._ready()) if s.bound is None)
+        wanting = *self.busy, *self._ready()
+        return all(r.turns for s, r in self.records.items() if s in wanting and s.bound is None)
 
     def advance(self) -> None:
         """Deal out the free cores, wait a moment for news, and merge the tasks that have ended."""
@@ -94,7 +111,7 @@ class Scheduler:
     def close(self) -> None:
         self._open.discard(self)
         for task in () if self._clock.counting else self._tasks:
-            self.records[task.subsolver].seconds += self._seconds(task) * task.subsolver.cores
+            task.record.seconds += self._seconds(task) * task.subsolver.cores
         self._credit()
         for lane in self._lanes:
             lane.expire()
@@ -127,7 +144,7 @@ class Scheduler:
 
     def _start(self, subsolver: Subsolver) -> None:
         record = self.records[subsolver]
-        task = _Task(subsolver, self._clock.seconds, record.latest)
+        task = _Task(subsolver, record, self._clock.seconds, record.latest)
         record.debt += task.advance  # so that the next core may go to another
         task.turn = Turn(
             max(min(_TURN, _FIRST_TURN + self._clock.elapsed / 5, self._clock.remaining), 0.0),
@@ -155,16 +172,19 @@ class Scheduler:
         self._news.clear()
 
     def _merge(self, task: _Task) -> None:
-        subsolver, record, clock = task.subsolver, self.records[task.subsolver], self._clock
+        subsolver, record, clock = task.subsolver, task.record, self._clock
         self._tasks.remove(task)
-        subsolver.merge(task.turn, task.future.result())
+        if subsolver in self.records:
+            subsolver.merge(task.turn, task.future.result())
         for x in task.points:
             self._offer(subsolver, x)
         seconds = self._seconds(task)
         if clock.counting:
             clock.spend(task.turn.work + _LEAST_WORK)
             # One that runs alone has its blocks' work put on the clock as it goes.
-            seconds = clock.work - sum(other.seconds for other in self.records.values())
+            seconds = clock.work - sum(
+                other.seconds for other in (self.retired | self.records).values()
+            )
         self._credit()
         record.debt = max(record.debt + seconds - task.advance, 0.0)
         record.end_turn(seconds * subsolver.cores, subsolver.bound, self._stores)

@@ -45,6 +45,7 @@ class Stores:
     """The root's best sum, if a tree is to grow from it."""
     root_ended: float = inf
     """When the dual had converged or stalled."""
+    dual_given_up: bool = False
     unbounded: bool = False
     steps: int = 0
     """Of the dual and its tree."""

@@ -20,6 +20,7 @@ from .peel import stars
 from .proposals import Proposals
 from .score import is_useful
 
+BY_ROWS = "by setting aside linking rows"
 _TINY = 1000
 """A model of fewer non-zeros is solved sooner than rival blocks are tried."""
 
@@ -30,13 +31,11 @@ def to_be_found(program: Program, sources: Sequence[tuple[Source, Array]] = ()) 
 
 
 def _found(whole: Inside) -> Inside:
-    inside = with_found_blocks(whole.program)
-    rivals = [replace(other, sources=whole.sources) for other in inside.alternatives]
-    return replace(inside, sources=whole.sources, alternatives=rivals)
+    return replace(with_found_blocks(whole.program), sources=whole.sources)
 
 
 def with_found_blocks(program: Program) -> Inside:
-    """The most promising blocks, with any that promise about as much as its ``alternatives``."""
+    """The most promising blocks, with the ``rivals`` that other families of rows give."""
     # Copies of a binary that equalities tie together are one shared variable.
     rows = equality_rows(program, np.arange(program.problem.height))
     a, binary = program.problem.matrix, program.problem.binary
@@ -47,13 +46,13 @@ def with_found_blocks(program: Program) -> Inside:
     for origin, divisions in _candidates(problem, program.row_names) if lengths.any() else ():
         divisions = [np.where(lengths > 0, labels, -1) for labels in divisions]
         if divisions and is_useful(lengths, divisions[0]):
-            kept = divisions[:1] if a.nnz < _TINY else divisions
-            for labels in kept:
+            for labels in divisions:
                 labels[ties] = _only_holder(problem, labels)[tied]
-            best, *rivals = (_divided(program, labels, f"found {origin}") for labels in kept)
-            return replace(best, alternatives=tuple(rivals))
+            best = divided(program, divisions[0], origin)
+            return replace(best, rivals=None if a.nnz < _TINY else divisions[1:])
     whole = Part("1", np.arange(problem.height), np.arange(problem.width), program.cost)
-    return Inside(program, [whole], "no useful structure was found, so the model is one block")
+    origin = "no useful structure was found, so the model is one block"
+    return Inside(program, [whole], origin, None if a.nnz < _TINY else ())
 
 
 def _candidates(problem: Problem, row_names: Sequence[str]) -> Iterator[tuple[str, list[Array]]]:
@@ -67,7 +66,7 @@ def _candidates(problem: Problem, row_names: Sequence[str]) -> Iterator[tuple[st
     for labels in stars(problem, every):
         yield "around a first stage", [labels]
     proposals.refine()
-    yield "by setting aside linking rows", proposals.best()
+    yield BY_ROWS, proposals.best()
     if tree:
         yield "by tree decomposition", [tree.blocks(every)]
 
@@ -82,9 +81,9 @@ def _only_holder(problem: Problem, labels: Array) -> Array:
     return holder
 
 
-def _divided(program: Program, labels: Array, origin: str) -> Inside:
+def divided(program: Program, labels: Array, how: str) -> Inside:
     order = np.argsort(labels, kind="stable")[(labels < 0).sum() :]
     groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
     groups.sort(key=lambda group: group[0])
     blocks = {str(k): group for k, group in enumerate(groups, 1)}
-    return Inside(program, parts_from_rows(program, blocks), origin)
+    return Inside(program, parts_from_rows(program, blocks), f"found {how}")

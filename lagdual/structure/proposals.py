@@ -11,10 +11,8 @@ from lagdual_backends.problem import Array, Problem
 from .borders import borders, without
 from .families import Rows, by_length, by_name, by_neighbours, by_shape, by_sides
 from .peel import heaviest
-from .score import LARGEST_SHARE, Division, is_useful, largest_share, scored
+from .score import DOUBT, GOOD, LARGEST_SHARE, Division, is_useful, largest_share, scored
 
-_GOOD = 0.05
-"""Finer families seldom improve on a penalty below this."""
 _FAIR = 0.25
 """The highest penalty that passes for the modeller's own blocks."""
 _MANY_ENTRIES = 100_000
@@ -23,9 +21,7 @@ _WIDE_BLOCK = 2000
 """A block of more columns may be several, joined by a few rows such as a region's."""
 _ACROSS = 2.5
 """Rows that touch fewer blocks than this may only join neighbours on a path or a tree."""
-_DOUBT = 0.05
-"""Penalties this close say nothing about which bound is better."""
-_MAX_RIVALS = 2
+_MAX_RIVALS = 3
 
 
 class Proposals:
@@ -37,16 +33,16 @@ class Proposals:
         self._try(self._shape)
         if not self._settled(0.0):
             self._try(by_neighbours(rows, self._shape))
-        if not self._settled(_GOOD) and (named := by_name(row_names)) is not None:
+        if not self._settled(GOOD) and (named := by_name(row_names)) is not None:
             self._try(named)
 
     def refine(self) -> None:
         """Look further, unless the best division so far leaves little to gain."""
         rows = self._rows
         for split in (by_sides, by_length):
-            if not self._settled(_GOOD):
+            if not self._settled(GOOD):
                 self._try(split(rows, self._shape))
-        if not self._settled(_GOOD):
+        if not self._settled(GOOD):
             self._add(without(rows, longest) for longest in heaviest(rows.lengths))
 
     @property
@@ -59,10 +55,10 @@ class Proposals:
         return self._penalty <= _FAIR and self._ranked()[0].reach >= _ACROSS
 
     def best(self) -> list[Array]:
-        """The labels of the best division, then those of its close rivals."""
+        """The labels of the best division, then those of its rivals."""
         chosen: list[Division] = []
         for division in self._ranked():
-            close = division.penalty <= self._penalty + _DOUBT and len(chosen) <= _MAX_RIVALS
+            close = division.penalty <= self._penalty + DOUBT and len(chosen) <= _MAX_RIVALS
             if close and not any(_akin(division, other) for other in chosen):
                 chosen.append(division)
         return [division.labels for division in chosen]
@@ -80,7 +76,7 @@ class Proposals:
         self._add(borders(self._rows, family, LARGEST_SHARE))
         if self._found and (best := self._ranked()[0]).widest > _WIDE_BLOCK:
             share = largest_share(self._rows.lengths, best.labels)
-            if share * best.widest > _GOOD * _WIDE_BLOCK:
+            if share * best.widest > GOOD * _WIDE_BLOCK:
                 self._add(borders(self._rows, family, share / 2))
 
     def _add(self, divisions: Iterable[Array]) -> None:

@@ -12,6 +12,10 @@ from .families import Rows
 
 LARGEST_SHARE = 0.7
 """Blocks are of no use if one of them holds more than this of their non-zeros."""
+GOOD = 0.05
+"""Other divisions seldom improve on a penalty below this."""
+DOUBT = 0.35
+"""Penalties this close do not tell which bound is better."""
 _COUNTING_ROW = 0.1
 """Pricing a row that assigns or covers loses little, so it counts as this much of a row."""
 _TANGLE = 0.2

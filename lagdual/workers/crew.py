@@ -30,16 +30,18 @@ class Crew:
         thread_safe: bool = True,
         threads_first: bool = False,
         counting: bool = False,
+        in_process: bool = False,
     ) -> None:
         """``cargo`` is what workers would have to be sent, besides arrays.
 
         A ``counting`` crew has its processes from the start, as a later change would not repeat.
+        One that is ``in_process`` stays a single thread.
         """
         self._threads_first = threads_first and thread_safe
         self._thread_safe, self._counting = thread_safe, counting
         self._starting: list[ProcessLane] = []
         self._retired: list[Lane] = []
-        self._may_grow = cluster is None and _travels(cargo)
+        self._may_grow = not in_process and cluster is None and _travels(cargo)
         self.lanes: list[Lane] = (
             [ThreadLane(counting)] if cluster is None else cluster.new_lanes(workers, counting)
         )
