@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import AsyncIterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ CAPACITY, LATE_COST = 190, 150
 def plant(sizes: Mapping[int, int]) -> ld.Model:
     """Each order goes to one line, or is late. An order has one unit unless `sizes` says more."""
     units = np.array([sizes.get(order, 1) for order in range(ORDERS)])
-    binary = {"upper": 1, "integer": True}
+    binary: dict[str, Any] = {"upper": 1, "integer": True}
     names = [[f"make[{line},{order}]" for order in range(ORDERS)] for line in range(LINES)]
     late = [f"late[{order}]" for order in range(ORDERS)]
     blocks = [

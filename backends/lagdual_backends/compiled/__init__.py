@@ -16,6 +16,7 @@ from .compiler import cache_is_writable
 from .lattice import as_lattice
 from .packing import as_packing
 from .session import DiagramSession, Direct, in_front
+from .small import SmallSession, is_small
 
 __all__ = ["Compiled", "cache_is_writable", "installed", "prepare", "suits"]
 
@@ -62,4 +63,8 @@ class Compiled(Backend):
         if not self.once:
             session = lp_first(self.fallback, problem, session)
         patience = 0.0 if counting() else self.patience
-        return in_front(problem, session, patience, not self.once) if installed() else session
+        if not installed():
+            return session
+        if is_small(problem) and not (self.once or problem.integer.all()):
+            session = SmallSession(problem, session, patience)
+        return in_front(problem, session, patience, not self.once)

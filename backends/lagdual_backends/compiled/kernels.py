@@ -94,18 +94,26 @@ def _weighting() -> None:
     Walker(_tiny(2.0), _PLAIN.cost, [], 0).run(1e-3)
 
 
+def _tableau() -> None:
+    from .tableau import search
+
+    box, left = np.array([np.zeros(2), np.ones(2)]), np.array([9])
+    search(np.ones((1, 1)), np.ones(1), box, np.ones(1, bool), np.zeros(1), inf, left)
+
+
 DIAGRAMS = Kernels(_diagram)
 DIAGRAM_TERMS = Kernels(_diagram_terms)
 KNAPSACKS = Kernels(_knapsack)
 STABLE_SETS = Kernels(_stable_set)
 PROXIMAL_STEPS = Kernels(_proximal_step)
+TABLEAUS = Kernels(_tableau)
 DIVES = Kernels(_dives)
 WEIGHTING = Kernels(_weighting)
 CAPACITIES = Kernels(_capacities)
-_FOR_BLOCKS = DIAGRAMS, DIAGRAM_TERMS, KNAPSACKS, STABLE_SETS
-ALL = DIAGRAMS, DIVES, WEIGHTING, CAPACITIES, PROXIMAL_STEPS, KNAPSACKS, DIAGRAM_TERMS, STABLE_SETS
+_FOR_BLOCKS = DIAGRAMS, DIAGRAM_TERMS, KNAPSACKS, STABLE_SETS, TABLEAUS
+ALL = (DIAGRAMS, DIVES, WEIGHTING, CAPACITIES, PROXIMAL_STEPS, *_FOR_BLOCKS[1:])
 """In the order in which they are compiled."""
-SOLVERS = {"decision diagram", "knapsack program", "stable-set search"}
+SOLVERS = {"decision diagram", "knapsack program", "stable-set search", "branch and bound"}
 """What the answers that come of them give as their solver."""
 _PRELOAD_SECONDS = 2.0
 """From numba's cache a group comes sooner. Without one, it is compiled behind."""

@@ -37,7 +37,7 @@ def _solve(task: dict[str, Any], say: Say, solvers: list[Any]) -> None:
     for name, value in task["parameters"].items():
         setattr(solver.parameters, name, value)
 
-    class Reporter(cp_model.CpSolverSolutionCallback):  # type: ignore[misc]
+    class Reporter(cp_model.CpSolverSolutionCallback):
         def on_solution_callback(self) -> None:
             say("solution", np.array(list(self.response_proto.solution), dtype=float))
 
