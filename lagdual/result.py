@@ -53,6 +53,9 @@ class Result:
     """Who proved ``bound``: ``"lp"``, ``"dual"`` or ``"whole"``, the whole-model solver."""
     dual_bound: float | None
     """The best bound of the dual itself, with its tree."""
+    own_bound: float | None
+    """The best bound that can be checked without solving the whole model again. It is ``bound``,
+    unless that is the whole-model solver's."""
     nodes: int
     work: float | None
     """The work that was counted, in a run with a work limit."""
@@ -97,7 +100,7 @@ class Result:
     def to_dict(self) -> dict[str, Any]:
         """What ``--json`` prints."""
         keys = "status sense bound objective gap iterations seconds blocks dual backend message"
-        keys += " source dual_bound nodes work verdict"
+        keys += " source dual_bound own_bound nodes work verdict"
         lists = {"notes": list(self.notes), "account": [dict(entry) for entry in self.account]}
         conflict = {"conflict": self.conflict.to_dict() if self.conflict else None}
         return {key: getattr(self, key) for key in keys.split()} | lists | conflict
@@ -137,6 +140,7 @@ class Result:
             "dual": self.dual,
             "source": SOURCES[self.source] if self.source else "-",
             "dual bound": number(self.dual_bound),
+            **({"own bound": number(self.own_bound)} if self.source == "whole" else {}),
             "nodes": str(self.nodes),
             "blocks": str(self.blocks),
             "iterations": str(self.iterations),

@@ -267,7 +267,7 @@ def test_unreadable_files(tmp_path):
         path.write_text(content)
         with pytest.raises(ld.InputError, match=r"proof\.json"):
             ld.verify(path, model)
-    path.write_text(json.dumps({"format": document["format"], "version": 3}))
+    path.write_text(json.dumps({"format": document["format"], "version": 4}))
     with pytest.raises(ld.InputError, match="upgrade lagdual"):
         ld.verify(path, model)
     with pytest.raises(ld.InputError, match="not a dict"):

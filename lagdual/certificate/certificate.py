@@ -10,7 +10,7 @@ from typing import Any
 from ..errors import InputError
 from ..formats.output import PathLike, write_text
 from ..formats.text import Place, read_text
-from .schema import check_document
+from .schema import PROOF_KEYS, check_document
 
 
 class Certificate:
@@ -54,6 +54,19 @@ class Certificate:
     @property
     def objective(self) -> float | None:
         return self._document["objective"]
+
+    @property
+    def own(self) -> Certificate | None:
+        """The best part of it that can be checked without solving the whole model again.
+
+        That is all of it, unless its bound is the whole-model solver's. None if it has no other.
+        """
+        if self._document.get("source") != "whole":
+            return self
+        if (own := self._document.get("own")) is None:
+            return None
+        rest = {k: v for k, v in self._document.items() if k not in (*PROOF_KEYS, "own")}
+        return Certificate._trusted(rest | {key: own[key] for key in PROOF_KEYS if key in own})
 
     def _text(self) -> str:
         return json.dumps(

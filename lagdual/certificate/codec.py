@@ -19,6 +19,7 @@ from ..structure.equalities import equality_rows, identify
 from ..structure.round_off import eased
 from .canonical import Canonical
 from .certificate import Certificate
+from .digest import difference, digest
 from .proof import Claim, Proof
 from .schema import FORMAT, VERSION
 from .tree import Tree
@@ -30,45 +31,67 @@ class Encoder:
 
     def __init__(self, program: Program) -> None:
         self._program = program
-        self._blocks: tuple[Sequence[Part], list[Any]] = (), []
+        self._blocks: dict[bool, tuple[Sequence[Part], list[Any]]] = {}
+        """The latest of the whole-model solver's proofs, and of the others."""
         self._priced: tuple[Array | None, list[str]] = None, []
 
     @cached_property
     def _canonical(self) -> Canonical:
         return Canonical(self._program)
 
-    def encode(self, proof: Proof, bound: float, x: Array | None, dual: str) -> Certificate:
-        program, numbers = self._program, self._canonical.numbers
-        if self._blocks[0] is not proof.parts:
-            merged, _ = identify(program, proof.equalities)
-            self._blocks = proof.parts, [self._block(merged, part) for part in proof.parts]
-        used = None if x is None else np.flatnonzero(x)
+    @cached_property
+    def _digest(self) -> dict[str, Any]:
+        return digest(self._program)
+
+    def encode(
+        self,
+        proof: Proof,
+        bound: float,
+        x: Array | None,
+        dual: str,
+        own: tuple[Proof, float] | None = None,
+    ) -> Certificate:
+        """``own`` is a second proof with its bound, to go beside the whole-model solver's."""
+        program, used = self._program, None if x is None else np.flatnonzero(x)
         document = {
             "format": FORMAT,
             "version": VERSION,
             "fingerprint": self._canonical.fingerprint,
             "dual": dual,
-            "source": proof.source,
             "sense": program.sense,
-            "bound": program.to_user(bound),
             "objective": None if x is None else program.objective(x),
+            **self._proof(proof, bound),
+            "solution": None if x is None or used is None else self._named(used, x[used]),
+            "digest": self._digest,
+        }
+        if own and proof.source == "whole":
+            document["own"] = self._proof(*own)
+        return Certificate._trusted(document)
+
+    def _proof(self, proof: Proof, bound: float) -> dict[str, Any]:
+        program, numbers, whole = self._program, self._canonical.numbers, proof.source == "whole"
+        if whole not in self._blocks or self._blocks[whole][0] is not proof.parts:
+            merged, _ = identify(program, proof.equalities)
+            self._blocks[whole] = proof.parts, [self._block(merged, part) for part in proof.parts]
+        document: dict[str, Any] = {
+            "source": proof.source,
+            "bound": program.to_user(bound),
             "rule": "sum" if proof.first_stage is None else "minimum",
             "rounded": proof.rounded,
             "equalities": numbers[proof.equalities].tolist(),
-            "blocks": self._blocks[1],
+            "blocks": self._blocks[whole][1],
             "multipliers": [
                 {"row": int(numbers[i]), "value": y} for i, y in proof.multipliers.items()
             ],
             "first_stage": [] if proof.first_stage is None else self._names(proof.first_stage),
             "vertices": ["".join("01"[v] for v in vertex.tolist()) for vertex in proof.vertices],
             "claims": [self._claim(claim) for claim in proof.claims if claim.bound > -inf],
-            "solution": None if x is None or used is None else self._named(used, x[used]),
         }
         if proof.tightening is not None and len(proof.tightening.rows):
             document["tightening"] = self._tightening(proof.tightening)
         if proof.tree:
             document["tree"] = encode_tree(proof.tree, program.column_names, self._canonical)
-        return Certificate._trusted(document)
+        return document
 
     def _tightening(self, steps: Tightening) -> dict[str, Any]:
         numbers = self._canonical.numbers
@@ -122,13 +145,14 @@ class Decoded:
         self.is_former = False
         """Whether it is about an earlier release's big-M rows, on which no run can build."""
         if document["fingerprint"] != self._canonical.fingerprint and (former := program.former()):
-            self._canonical, program, self.is_former = Canonical(former[0]), former[1], True
+            self._canonical, self.is_former = Canonical(former[0]), True
         self._known: dict[tuple[str, ...], Array] = {}
         if (
             document["fingerprint"] != self._canonical.fingerprint
             or document["sense"] != program.sense
         ):
-            raise CertificateError("it is for another model: the fingerprints differ")
+            raise CertificateError(f"it is for another model: {difference(document, program)}")
+        program = former[1] if self.is_former and former else program
         equalities = self._rows(document["equalities"])
         if len(equality_rows(program, equalities)) < len(equalities):
             raise CertificateError("it merges variables by a row that does not make them equal")

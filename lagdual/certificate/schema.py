@@ -9,7 +9,7 @@ from typing import Any
 from ..errors import InputError
 
 FORMAT = "lagdual-certificate"
-VERSION = 2
+VERSION = 3
 
 # A list stands for "a list of", a tuple for alternatives, and {str: ...} for a map. A key that
 # ends in "?" may be left out. Unknown keys are passed over. All alternatives but the first are
@@ -39,12 +39,8 @@ _TREE = {
     "symmetries": [[[str]]],
     "nodes": [_NODE],
 }
-_DOCUMENT = {
-    "fingerprint": str,
-    "sense": ("min", "max"),
+_PROOF = {
     "bound": (float, None),
-    "objective": (float, None),
-    "solution": ({str: float}, None),
     "rule": ("sum", "minimum"),
     "rounded": bool,
     "equalities": [int],
@@ -56,6 +52,16 @@ _DOCUMENT = {
     "vertices": [str],
     "claims": [_CLAIM],
     "tree?": _TREE,
+}
+PROOF_KEYS = tuple(key.rstrip("?") for key in _PROOF)
+_DOCUMENT = {
+    "fingerprint": str,
+    "sense": ("min", "max"),
+    "objective": (float, None),
+    "solution": ({str: float}, None),
+    **_PROOF,
+    "own?": _PROOF,
+    "digest?": {"variables": int, "rows": int, "constant": float, "sums": str},
 }
 
 

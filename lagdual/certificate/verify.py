@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field, fields
 from functools import cache, partial
 from math import inf, ulp
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from lagdual_backends import Backend, Problem, Request
 from lagdual_backends.tolerances import OPTIMALITY, ROUNDING, bound_slack
 
 from ..clock import Clock
-from ..errors import CertificateError
+from ..errors import CertificateError, InputError
 from ..formats.output import PathLike
 from ..intake import take_program
 from ..model.program import Program
@@ -41,12 +41,13 @@ class Verification:
     trusted: str = ""
     claims: int = 0
     seconds: float = 0.0
+    _beside: str = field(default="", repr=False, compare=False)
 
     def __bool__(self) -> bool:
         return self.valid
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.repr}
 
     def __str__(self) -> str:
         if not self.valid:
@@ -56,7 +57,7 @@ class Verification:
         if self.objective is not None:
             lines.append(f"Its solution is feasible, with objective {self.objective:.10g}.")
         lines.append(f"Claims proved again: {self.claims}, in {self.seconds:.2f} s.")
-        return "\n".join([*lines, f"Trusted: {self.trusted}."])
+        return "\n".join([*lines, f"Trusted: {self.trusted}.", *filter(None, [self._beside])])
 
 
 def verify(
@@ -68,12 +69,16 @@ def verify(
     scheduler: Any = None,
     compiled: bool = False,
     options: Mapping[str, Any] | None = None,
+    whole: bool = True,
 ) -> Verification:
     """Prove a certificate's bound again, and check its solution.
 
     A false certificate gives ``valid=False`` and a ``reason``; an unreadable one raises
     ``InputError``. The other arguments are those of ``solve``, but the compiled block solvers are
     off unless asked for, and a user's own block solvers are never used.
+
+    With ``whole=False`` only ``certificate.own`` is checked, so a bound of the whole-model solver
+    gives way to the weaker one that does not need that solve again.
     """
     resources = Resources(backend, options, compiled, workers, scheduler)
     certificate, program, clock = (
@@ -81,6 +86,15 @@ def verify(
         take_program(model),
         Clock(),
     )
+    beside, own = "", certificate.own
+    if not whole:
+        if own is None:
+            raise InputError("the certificate holds no proof but the whole-model solver's")
+        if own is not certificate:
+            beside = f"Not checked: the whole-model solver's claim of {_claim(certificate)}."
+        certificate = own
+    elif own is not None and own is not certificate:
+        beside = f"Not checked: its second proof, of {_claim(own)}. --no-whole checks that one."
     try:
         decoded = open_certificate(certificate, program)
         bound, solver, _ = prove(decoded, resources, clock)
@@ -95,7 +109,12 @@ def verify(
         trusted=f"the block solver ({solver}), and a tolerance of {OPTIMALITY:g} on its answers",
         claims=_count(decoded.proof),
         seconds=clock.elapsed,
+        _beside=beside,
     )
+
+
+def _claim(certificate: Certificate) -> str:
+    return "infeasibility" if certificate.bound is None else f"the bound {certificate.bound:.10g}"
 
 
 def _count(proof: Proof) -> int:

@@ -26,6 +26,9 @@ from .common import (
 @dec_option
 @resource_options
 @click.option("--compiled", is_flag=True, help="Trust the compiled block solvers too.")
+@click.option(
+    "--whole/--no-whole", default=True, help="Check the whole-model solver's bound, or our own."
+)
 @json_option
 def verify(
     certificate: str, file: str, dec: str | None, option: list[str], as_json: bool, **given: Any

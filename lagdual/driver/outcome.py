@@ -96,6 +96,7 @@ class Outcome:
             signal=stores.clock.signal,
             source=now.source,
             dual_bound=now.dual_bound,
+            own_bound=stores.program.to_user(state.own[1]) if state.own else None,
             nodes=now.nodes,
             work=stores.clock.work if stores.clock.counting else None,
             account=account(self._scheduler, stores, now.seconds, self.diagnosing),
@@ -113,4 +114,4 @@ class Outcome:
 
 def _certificate(encoder: Encoder, lock: RLock, state: Snapshot, dual: str) -> Certificate | None:
     with lock:  # a tree may still be growing
-        return encoder.encode(state.proof, state.bound, state.x, dual) if state.proof else None
+        return state.proof and encoder.encode(state.proof, state.bound, state.x, dual, state.own)

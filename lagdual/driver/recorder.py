@@ -132,7 +132,7 @@ class Recorder:
         return (news and (bool(history) or state.bound > -inf)) or waited >= _HEARTBEAT
 
     def _keep(self, state: Snapshot, final: bool = False) -> str | None:
-        key = state.proof, state.value, self._stores.nodes
+        key = state.proof, state.own, state.value, self._stores.nodes
         return self._keeper.update(key, self._outcome.certifier(state), final)
 
 

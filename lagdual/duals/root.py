@@ -44,7 +44,7 @@ class Root(Subsolver):
         self._outrun = branch and outruns_the_root(run)
         self.bound, self._lp_due = -inf, run.clock.elapsed + self._patience()
         run.stores.dual, run.stores.terms = search.name, search.terms
-        if branch and (held := run.bounds.proof) and can_go_on_with(run, held):
+        if branch and (held := run.bounds.held) and can_go_on_with(run, held):
             self._best = held
             self._leave()
 

@@ -133,8 +133,7 @@ class TermSearch:
 
     def _resume(self) -> bool:
         """Take up the multipliers of an earlier proof, as far as they fit these blocks."""
-        layout, ascent, bounds = self._run.layout, self._ascent, self._run.bounds
-        proof = bounds.own[0] if bounds.own else bounds.proof
+        layout, ascent, proof = self._run.layout, self._ascent, self._run.bounds.held
         if proof is None or proof.first_stage is not None or proof.source == "lp":
             return False
         claims = sorted(proof.claims, key=lambda claim: claim.block)

@@ -5,8 +5,8 @@ from __future__ import annotations
 import logging
 import sys
 from collections.abc import Callable
-from contextlib import closing
-from dataclasses import dataclass, field, fields
+from contextlib import closing, suppress
+from dataclasses import dataclass, field, fields, replace
 from itertools import islice
 from math import inf
 from numbers import Integral, Real
@@ -104,12 +104,46 @@ def prove(
 
     What cannot be proved in ``time_limit`` seconds and ``size_limit`` megabytes gives a weaker
     bound. The checker takes the proof with the model as MPS, such as ``write`` gives.
+
+    A bound of the whole-model solver is tried in the time that ``certificate.own`` leaves.
     """
     _require_limits(time_limit, size_limit, workers)
     if output is not None:
         require_writable(_named(output))
     clock = Clock(time_limit)
     certificate, program = as_certificate(certificate), take_program(model)
+    settings = program, certificate.bound, clock, size_limit, workers, progress
+    proof = None
+    if (own := certificate.own) is not None and own is not certificate:
+        with suppress(SolverError):
+            proof = _attempt(own, *settings)
+    if proof is None:
+        proof = _attempt(certificate, *settings)
+    elif proof.shortfall != 0:
+        limit = proof.limit or ("the time limit" if clock.remaining <= 0 else None)
+        if not clock.stopped:
+            with suppress(SolverError):
+                whole = _attempt(certificate, *settings)
+                proof, limit = min(proof, whole, key=_shortfall), whole.limit
+        proof = replace(proof, limit=limit, seconds=clock.elapsed, signal=clock.signal)
+    if output is not None:
+        proof.save(output)
+    return proof
+
+
+def _shortfall(proof: ExactProof) -> float:
+    return inf if proof.shortfall is None else proof.shortfall
+
+
+def _attempt(
+    certificate: Certificate,
+    program: Program,
+    claimed: float | None,
+    clock: Clock,
+    size_limit: float,
+    workers: int | None,
+    progress: bool,
+) -> ExactProof:
     decoded = Decoded(certificate, program)
     if decoded.is_former:  # its rows and helper columns are not those that `write` gives
         decoded.proof, decoded.x = Proof(decoded.bound, [], NO_INDICES, []), None
@@ -130,10 +164,7 @@ def prove(
         raise clock.failure or SolverError(f"no finite bound could be proved exactly{cause}")
     if clock.failure:
         log.warning("%s; the proof holds what was proved before", clock.failure)
-    proof = _concluded(passes, restated, certificate.bound, clock)
-    if output is not None:
-        proof.save(output)
-    return proof
+    return _concluded(passes, restated, claimed, clock)
 
 
 def _require_limits(seconds: float | None, size: float, workers: int | None) -> None:

@@ -38,6 +38,8 @@ class Snapshot(NamedTuple):
     value: float
     x: Array | None
     gap: float | None
+    own: tuple[Proof, float] | None
+    """The best proof that is not the partner's, and its bound."""
 
 
 class Bounds:
@@ -133,7 +135,8 @@ class Bounds:
         with self.lock:
             value, x = self.solutions.snapshot()
             bound = min(self.proved, value)
-            return Snapshot(self.proof, bound, value, x, self._gap(bound, value))
+            own = self.own and (self.own[0], min(self.own[1], bound))
+            return Snapshot(self.proof, bound, value, x, self._gap(bound, value), own)
 
     def fault(self) -> SolverError | None:
         """An exact solution below a proven bound means that a solver proved something false."""
@@ -167,9 +170,14 @@ class Bounds:
         return notes
 
     @property
+    def held(self) -> Proof | None:
+        """The proof that the dual may build on."""
+        return self.own[0] if self.own else None
+
+    @property
     def reusable(self) -> bool:
         """Whether the held proof's claims are true of this run's rows too."""
-        if (proof := self.proof) is None:
+        if (proof := self.held) is None:
             return True
         priced = [*proof.multipliers, *(proof.tree.frame.rows.tolist() if proof.tree else ())]
         return self._layout.tightening.keeps(proof.tightening, priced)

@@ -158,7 +158,7 @@ class CheapestFirst:
 
     def _resume(self) -> None:
         """Take in an earlier run's claims, if they are about the same blocks."""
-        proof, stage, parts = self._run.bounds.proof, self._stage, self._run.layout.parts
+        proof, stage, parts = self._run.bounds.held, self._stage, self._run.layout.parts
         if proof is None or proof.first_stage is None:
             return
         same = np.array_equal(proof.first_stage, stage.columns) and same_blocks(parts, proof.parts)
