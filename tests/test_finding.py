@@ -1,7 +1,5 @@
 """The blocks that a modeller would name are found in shuffled and renamed models."""
 
-import signal
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,16 +7,10 @@ from finding import disguised
 
 import kinds
 import lagdual as ld
-from lagdual.clock import Clock
-from lagdual.driver import trial
-from lagdual.model.inside import Inside
 from lagdual.model.model import inside_of, model_of
-from lagdual.model.part import parts_from_rows
 from lagdual.structure.families import Rows, by_length, by_name, by_shape, by_sides
 from lagdual.structure.find import with_found_blocks
-from lagdual.workers.resources import Resources
-
-RESOURCES = Resources("highs", None, False, 1, None)
+from lagdual.structure.rivals import rivals
 
 
 def blocks_of(inside):
@@ -48,11 +40,10 @@ def blocks_of(inside):
         (kinds.commitment, {"units": 60, "hours": 24, "regions": 3}),
     ],
 )
-def test_the_modellers_blocks_come_first_and_without_rivals(kind, sizes, seed):
+def test_the_modellers_blocks_come_first(kind, sizes, seed):
     program, blocks = kind(seed, **sizes).shuffled()
     found = with_found_blocks(program)
     assert blocks_of(found) == blocks
-    assert not found.alternatives
 
 
 def test_rows_of_one_block_stay_in_it_even_if_they_look_like_the_linking_rows():
@@ -104,44 +95,8 @@ def test_public_models_get_the_blocks_of_their_dec(instances, name):
     assert blocks_of(with_found_blocks(given.program)) == blocks_of(given)
 
 
-@pytest.fixture
-def in_doubt(monkeypatch):
-    """A model whose two divisions look alike, the weaker first, and the stronger one's blocks."""
-    monkeypatch.setattr(trial, "_SMALL_MODEL_SECONDS", 60.0)  # trials end by converging
-    program, blocks = kinds.grid(0, size=6).shuffled()
-    across = set(range(program.problem.height)).difference(*blocks)
-    weak, strong = (
-        Inside(program, parts_from_rows(program, {str(i): np.array([i]) for i in rows}), "found")
-        for rows in (across, set().union(*blocks))
-    )
-    return replace(weak, alternatives=(strong,)), blocks
-
-
 def test_divisions_that_look_alike_are_both_kept_unless_the_model_is_tiny():
     program, blocks = kinds.grid(0, size=24).shuffled()
     found = with_found_blocks(program)
-    assert len(found.alternatives) == 1
-    assert blocks in [blocks_of(found), blocks_of(found.alternatives[0])]
-    assert not with_found_blocks(kinds.grid(0, size=6).shuffled()[0]).alternatives
-
-
-@pytest.mark.parametrize("swapped", [False, True])
-def test_the_trial_picks_the_stronger_bound(in_doubt, swapped):
-    inside, blocks = in_doubt
-    if swapped:
-        inside = replace(inside.alternatives[0], alternatives=(replace(inside, alternatives=()),))
-    chosen = trial.choose_blocks(inside, RESOURCES, Clock(), plain=False)
-    assert blocks_of(chosen) == blocks
-    assert "best of 2" in chosen.origin
-    assert not chosen.alternatives
-
-
-def test_there_is_no_trial_without_rivals_or_time_or_after_a_signal(in_doubt):
-    inside, interrupted = in_doubt[0], Clock()
-    interrupted.signal = signal.SIGINT
-    for model, clock in (
-        (inside.alternatives[0], Clock()),
-        (inside, Clock(1.0)),
-        (inside, interrupted),
-    ):
-        assert trial.choose_blocks(model, RESOURCES, clock, plain=False) is model
+    assert blocks in [blocks_of(found), blocks_of(next(rivals(found)))]
+    assert with_found_blocks(kinds.grid(0, size=6).shuffled()[0]).rivals is None

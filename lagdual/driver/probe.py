@@ -24,8 +24,9 @@ from ..workers.crew import Crew
 from ..workers.pool import Pool, Task
 from ..workers.solvers import Solvers
 
-_FIRST_LIMIT = 0.25
+_FIRST_LIMIT = 0.4
 """Seconds for one block. They double whenever a block needs more."""
+_LEAST_COST = 0.005
 
 
 class Probe:
@@ -46,6 +47,8 @@ class Probe:
         self._oracle = _Brief(self._run)
         self._search: TermSearch | None = None
         self.proof: Proof | None = None
+        self._gain = self._seen = 0.0
+        """By the blocks that were sampled, and their non-zeros."""
         self.converged = False
         self.estimate = self._lp.bound
         """The bound of a first round, by the sample, and later the best that was proved."""
@@ -65,6 +68,11 @@ class Probe:
         """Whether some block was not solved in the time that it had."""
         return self._oracle.limit > _FIRST_LIMIT
 
+    @property
+    def limit(self) -> float:
+        """Seconds for one block."""
+        return self._oracle.limit
+
     def sample(self, seconds: float, random: np.random.Generator) -> None:
         """Solve blocks at the LP's duals for about this long, and let them stand for all.
 
@@ -74,9 +82,9 @@ class Probe:
         costs, _ = split_by_duals(self._run, self._lp)
         sizes = np.array([problem.matrix.nnz for problem in layout.problems], dtype=float)
         order = np.argsort(random.exponential(size=len(sizes)) / np.maximum(sizes, 1e-9))
-        gain = seen = 0.0
+        began, gain, seen = pool.busy, 0.0, 0.0
         for i in order.tolist():
-            if seen and pool.busy >= seconds:
+            if seen and pool.busy - began >= seconds:
                 break
             answer = self._oracle.solve({i: Request(costs[i])})[0].result()
             if answer is None:
@@ -84,8 +92,10 @@ class Probe:
             gain += max(answer.bound - costs[i] @ x[layout.parts[i].columns], 0.0)
             seen += sizes[i]
         scale = sizes.sum() / max(seen, 1.0)
-        self.estimate = self._lp.bound + scale * gain
-        self.seconds, self.round_seconds = pool.busy, scale * pool.busy
+        self._gain, self._seen = self._gain + gain, self._seen + seen
+        self.estimate = self._lp.bound + self._gain * sizes.sum() / max(self._seen, 1.0)
+        self.seconds += max(pool.busy - began, _LEAST_COST)
+        self.round_seconds = scale * (pool.busy - began)
 
     def step(self) -> None:
         run = self._run
@@ -93,7 +103,7 @@ class Probe:
         began, busy, step = now(), run.pool.busy, self._search.step()
         # Counted work leaves out the wait for the pool's thread.
         self.round_seconds = now() - began + (run.pool.busy - busy) * run.clock.counting
-        self.seconds += self.round_seconds
+        self.seconds += max(self.round_seconds, _LEAST_COST)
         self.converged = step.converged or step.unbounded
         if step.proof and step.proof.value > self.bound:
             self.proof = step.proof

@@ -119,13 +119,21 @@ class Trial(Subsolver):
     def _promise(self, probe: Probe) -> float:
         return min(gain(self._stores, probe.estimate) / self._to_win(), 1.0)
 
-    def _affordable(self, probe: Probe) -> bool:
+    def _left(self, probe: Probe) -> float:
+        """Of its allowance."""
         passed = self._cores * self._stores.clock.elapsed
         least, most = (a + b * passed for a, b in (Allowance.any_rival, Allowance.promising))
-        return probe.seconds + probe.round_seconds <= max(least, most * self._promise(probe) ** 2)
+        return max(least, most * self._promise(probe) ** 2) - probe.seconds
+
+    def _affordable(self, probe: Probe) -> bool:
+        return self._left(probe) >= min(probe.round_seconds, inf if probe.proof else probe.limit)
 
     def _step(self, probe: Probe, turn: Turn) -> Probe:
-        probe.step()
+        """A first sample may have been cut short, or slowed by solvers that were still loading."""
+        if probe.proof or self._left(probe) >= probe.round_seconds:
+            probe.step()
+        else:
+            probe.sample(Allowance.sample, turn.random)
         return probe
 
     def _sample_next(self, turn: Turn) -> Probe | None:
