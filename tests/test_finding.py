@@ -1,6 +1,5 @@
 """The blocks that a modeller would name are found in shuffled and renamed models."""
 
-
 import numpy as np
 import pytest
 from finding import disguised

@@ -12,13 +12,15 @@ from lagdual_backends.highs import Highs
 from lagdual_backends.problem import Answer, Problem, Request
 
 from ..certificate.proof import Claim, Proof
-from ..lagrangian.whole import SMALL, SMALL_SECONDS, TINY
+from ..lagrangian.whole import SMALL_SECONDS, TINY
 from ..run.stores import Stores
 from ..run.subsolver import Subsolver, Turn
 from ..structure.layout import Layout
 from ..workers.lanes import ProcessLane, ThreadLane, or_error
 from ..workers.solvers import Solvers
 
+_ON_A_THREAD = 250_000
+"""Non-zeros. Up to this many, an LP is mostly solved sooner than a process starts."""
 _HEAD_START = 0.3
 """Seconds of set-up after which the LP no longer waits to hear whether the dual wants it."""
 _LONG_ROWS = 6
@@ -40,7 +42,7 @@ class Relaxation(Subsolver):
         self._stores, self._whole, self._plain = stores, whole, plain
         self._problem = whole.program.problem
         self._methods = self._by_promise(solvers.built_in(self._problem))
-        self._brief = self._problem.matrix.nnz <= SMALL
+        self._brief = self._problem.matrix.nnz <= _ON_A_THREAD
         self._lane: ProcessLane | None = None
         self.bound = -inf
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections import defaultdict
 from collections.abc import Container, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, field
@@ -32,9 +33,9 @@ _TICK = 0.02
 class _Task:
     subsolver: Subsolver
     record: Record
+    payers: list[Record]
     began: float
-    advance: float
-    """Seconds that it was charged when it began."""
+    charged: float = 0.0
     turn: Turn = field(init=False)
     future: Future[Any] = field(init=False)
     lane: Lane | None = None
@@ -57,6 +58,7 @@ class Scheduler:
         self.records: dict[Subsolver, Record] = {}
         self.retired: dict[Subsolver, Record] = {}
         self.heuristics_only = False
+        self._heuristics = Record()
         self._tasks: list[_Task] = []
         self._lanes: list[Lane] = []
         self._numbers, self._credited = count(), 0
@@ -124,18 +126,37 @@ class Scheduler:
         if self._sharing:
             self._open.add(self)
             cores = -(-cores // len(self._open))
+        for task in () if self._clock.counting else self._tasks:
+            self._charge(task, max(self._seconds(task), task.charged))
         while sum(s.cores for s in self.busy) < cores and (ready := [*self._ready()]):
-            wanting = {s: r for s, r in self.records.items() if s in ready or s in self.busy}
-            shares = weights(wanting, self._stores)
-            chosen = min(ready, key=lambda s: (wanting[s].debt / shares[s], -shares[s]))
-            if self._clock.counting and chosen.alone and self._tasks:
+            chosen = self._choose(ready)
+            alone = self._clock.counting and chosen.alone
+            if not (alone and self._tasks):
+                self._start(chosen)
+            if alone:
                 return
-            passed = wanting[chosen].debt / shares[chosen]
-            for subsolver, record in wanting.items():
-                record.debt = max(record.debt - passed * shares[subsolver], 0.0)
-            self._start(chosen)
-            if self._clock.counting and chosen.alone:
-                return
+
+    def _choose(self, ready: list[Subsolver]) -> Subsolver:
+        """The heuristics count as one, so that having more of them takes nothing from the rest."""
+        wanting = {s: r for s, r in self.records.items() if s in ready or s in self.busy}
+        outer: dict[Record, float] = defaultdict(float)
+        inner: dict[Record, float] = {}
+        for subsolver, share in weights(wanting, self._stores).items():
+            outer[self._payers(subsolver)[0]] += share
+            if subsolver.bound is None:
+                inner[wanting[subsolver]] = share
+        record = _furthest_behind(outer, [self._payers(s)[0] for s in ready])
+        if record is self._heuristics:
+            record = _furthest_behind(inner, [wanting[s] for s in ready if s.bound is None])
+        return next(s for s in ready if wanting[s] is record)
+
+    def _payers(self, subsolver: Subsolver) -> list[Record]:
+        return [self._heuristics] * (subsolver.bound is None) + [self.records[subsolver]]
+
+    def _charge(self, task: _Task, seconds: float) -> None:
+        for record in task.payers:
+            record.debt = max(record.debt + seconds - task.charged, 0.0)
+        task.charged = seconds
 
     def _ready(self) -> Iterator[Subsolver]:
         busy = self.busy
@@ -144,10 +165,12 @@ class Scheduler:
 
     def _start(self, subsolver: Subsolver) -> None:
         record = self.records[subsolver]
-        task = _Task(subsolver, record, self._clock.seconds, record.latest)
-        record.debt += task.advance  # so that the next core may go to another
+        task = _Task(subsolver, record, self._payers(subsolver), self._clock.seconds)
+        seconds = max(min(_TURN, _FIRST_TURN + self._clock.elapsed / 5, self._clock.remaining), 0.0)
+        # It pays in advance, so that the next core may go to another.
+        self._charge(task, record.latest if record.turns else seconds)
         task.turn = Turn(
-            max(min(_TURN, _FIRST_TURN + self._clock.elapsed / 5, self._clock.remaining), 0.0),
+            seconds,
             np.random.default_rng([self._seed, next(self._numbers)]),
             task.points.append if self._clock.counting else lambda x: self._offer(subsolver, x),
             lambda: self._lend_lane(task),
@@ -186,7 +209,7 @@ class Scheduler:
                 other.seconds for other in (self.retired | self.records).values()
             )
         self._credit()
-        record.debt = max(record.debt + seconds - task.advance, 0.0)
+        self._charge(task, seconds)
         record.end_turn(seconds * subsolver.cores, subsolver.bound, self._stores)
 
     def _seconds(self, task: _Task) -> float:
@@ -199,3 +222,12 @@ class Scheduler:
             for subsolver, record in self.records.items():
                 if subsolver.name == by:
                     record.found(old, new, self._stores.bounds.proved)
+
+
+def _furthest_behind(shares: dict[Record, float], ready: list[Record]) -> Record:
+    """All debts are paid off, each at its share, until one of those that are ready has none."""
+    chosen = min(ready, key=lambda record: (record.debt / shares[record], -shares[record]))
+    passed = chosen.debt / shares[chosen]
+    for record, share in shares.items():
+        record.debt = max(record.debt - passed * share, 0.0)
+    return chosen

@@ -32,7 +32,7 @@ class Weights:
     """The part of its gap by which a bound must rise to count as moving."""
 
 
-@dataclass
+@dataclass(eq=False)
 class Record:
     """What a subsolver has cost and gained."""
 
