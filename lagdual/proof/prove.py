@@ -112,20 +112,24 @@ def prove(
         require_writable(_named(output))
     clock = Clock(time_limit)
     certificate, program = as_certificate(certificate), take_program(model)
-    settings = program, certificate.bound, clock, size_limit, workers, progress
+
+    def attempt(part: Certificate) -> ExactProof:
+        inner = clock.within(clock.remaining)  # which its provers stop when they end
+        return _attempt(part, program, certificate.bound, inner, size_limit, workers, progress)
+
     proof = None
     if (own := certificate.own) is not None and own is not certificate:
         with suppress(SolverError):
-            proof = _attempt(own, *settings)
+            proof = attempt(own)
     if proof is None:
-        proof = _attempt(certificate, *settings)
-    elif proof.shortfall != 0:
-        limit = proof.limit or ("the time limit" if clock.remaining <= 0 else None)
-        if not clock.stopped:
-            with suppress(SolverError):
-                whole = _attempt(certificate, *settings)
-                proof, limit = min(proof, whole, key=_shortfall), whole.limit
-        proof = replace(proof, limit=limit, seconds=clock.elapsed, signal=clock.signal)
+        proof = attempt(certificate)
+    elif proof.shortfall != 0 and proof.signal is None and not clock.stopped:
+        with suppress(SolverError):
+            whole = attempt(certificate)
+            proof = replace(
+                min(proof, whole, key=_shortfall), limit=whole.limit, signal=whole.signal
+            )
+    proof = replace(proof, seconds=clock.elapsed)
     if output is not None:
         proof.save(output)
     return proof
