@@ -8,6 +8,7 @@ from functools import cache
 from math import inf
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import lagdual as ld
@@ -167,3 +168,135 @@ def test_certificates_of_earlier_releases_are_proved(path):
     proof = ld.prove(path, model)
     report = check.check(json.loads(proof._text), mps(take_program(model)))
     assert report["bound"] == pytest.approx(ld.Certificate.load(path).bound, rel=1e-6)
+
+
+def assert_confirmed(model, proof):
+    program = take_program(model)
+    report = check.check(json.loads(proof._text), mps(program))
+    assert report["exact_bound"] == proof.exact_bound
+    return as_cost(report, program)
+
+
+def lot_sizing(periods):
+    """One item, whose LP is weak."""
+    demand, eye = np.random.default_rng(0).integers(40, 140, periods), np.eye(periods)
+    stock = np.eye(periods, k=-1) - eye
+    item = ld.Block(
+        np.repeat([0, 3, 800], periods),
+        np.block([[eye, stock, 0 * eye], [eye, 0 * eye, -demand.sum() * eye]]),
+        row_lower=np.append(demand, np.full(periods, -inf)),
+        row_upper=np.append(demand, np.zeros(periods)),
+        upper=np.repeat([inf, inf, 1], periods),
+        integer=np.repeat([False, False, True], periods),
+    )
+    return ld.Model([item])
+
+
+def test_cuts_keep_the_proof_of_a_weak_lp_small():
+    model = lot_sizing(20)
+    result = ld.solve(model, **QUICK)
+    proof = ld.prove(result.certificate, model)
+    assert (proof.status, assert_confirmed(model, proof)) == ("optimal", round(result.objective))
+    assert '"cuts"' in proof._text and proof.size < 50_000
+    r, text = random.Random(0), mps(take_program(model))
+    for report in filter(None, (checked(altered(proof._text, r), text) for _ in range(40))):
+        assert report["bound"] <= proof.bound
+
+
+@pytest.mark.parametrize("limit", [{"size_limit": 0.002}, {"time_limit": 1e-9}])
+def test_a_limit_gives_a_weaker_bound_and_says_so(limit):
+    model = lot_sizing(20)
+    certificate = ld.solve(model, **QUICK).certificate
+    proof = ld.prove(certificate, model, **limit)
+    assert assert_confirmed(model, proof) == pytest.approx(certificate.bound - proof.shortfall)
+    assert proof.shortfall > 100
+    assert f"because of the {next(iter(limit)).replace('_', ' ')}" in str(proof)
+
+
+def test_a_false_certificate_gives_only_what_is_true():
+    program, optimum, certificate, _ = proved("links", 0)
+    document = certificate.to_dict()
+    document["bound"] += 50 * program.sign
+    for claim in document["claims"]:
+        claim["bound"] += 20
+    proof = ld.prove(ld.Certificate(document), tiny("links", 0))
+    assert assert_confirmed(tiny("links", 0), proof) <= optimum
+    assert proof.shortfall >= 49
+
+
+def test_two_workers_prove_the_same():
+    _, _, certificate, alone = proved("star", 6)
+    assert ld.prove(certificate, tiny("star", 6), workers=2).exact_bound == alone.exact_bound
+
+
+SEMI = """Minimize
+ cost: 3 a + 2 b + 0.5 c
+Subject To
+ need: a + b + c >= 2.5
+ few: c - b <= 1
+Bounds
+ 2 <= a <= 8
+ 4 <= b <= 9
+Semi-Continuous
+ a b
+End
+"""
+FAR_SIDE = """Maximize
+ profit: 100 sold + 100 eco
+Subject To
+ supply: sold - flow <= 0
+ market: sold <= 1
+ limit: eco = 1 -> flow <= 0.7
+Bounds
+ flow <= 1e13
+Binaries
+ eco
+End
+"""
+
+
+def loose_lots():
+    """Whole lots with the bound 1e15, at which a price of 1e-15 is worth 1."""
+    rows, blocks = ["Minimize", "", "Subject To"], []
+    for b, (yields, need, (p, q, rest), costs) in enumerate(
+        [
+            ([10, 4, 3, 4], 36, (7, 7, -8), [7, 10, 12, 11]),
+            ([11, 3, 10, 2], 42, (3, 4, 2), [6, 9, 6, 4]),
+            ([9, 6, 8, 8], 57, (4, 4, 2), [14, 14, 13, 11]),
+        ]
+    ):
+        blocks += (x := [f"x{b}_{j}" for j in range(4)])
+        rows[1] += "".join(f" + {c} {name}" for c, name in zip(costs, x, strict=True))
+        rows.append("".join(f" + {a} {n}" for a, n in zip(yields, x, strict=True)) + f" >= {need}")
+        rows += [f" {p} {x[0]} + {x[1]} - {q} {x[2]} = {rest}", f" {x[3]} - {x[1]} <= 1.5"]
+    rows += [" x0_0 + x0_1 + x1_0 + x1_1 + x2_0 + x2_1 >= 17", "Bounds"]
+    rows += [f" {name} <= 1e15" for name in blocks]
+    return "\n".join([*rows, "Generals", *(f" {n}" for n in blocks if n[-1] != "3"), "End"])
+
+
+@pytest.mark.parametrize(
+    ("text", "optimum"), [(SEMI, 6.25), (FAR_SIDE, 170), (loose_lots(), None)], ids=range(3)
+)
+def test_awkward_models_are_proved_and_never_passed(text, optimum, tmp_path):
+    (path := tmp_path / "m.lp").write_text(text)
+    model = ld.read(path)
+    proof = ld.prove(ld.solve(model, **QUICK | {"whole": True}).certificate, model)
+    program = take_program(model)
+    assert proof.violation == 0
+    assert proof.bound == pytest.approx(optimum or proof.objective, rel=1e-6)
+    r, reached = random.Random(0), as_cost(proof.to_dict(), program, "exact_objective")
+    for report in filter(None, (checked(altered(proof._text, r), mps(program)) for _ in range(40))):
+        assert as_cost(report, program) <= reached
+
+
+@pytest.mark.parametrize(
+    "given", [{"time_limit": 0}, {"size_limit": 51}, {"workers": 0}, {"output": "p.xz"}]
+)
+def test_bad_settings_are_refused(given):
+    with pytest.raises(ld.InputError):
+        ld.prove(proved("links", 0)[2], tiny("links", 0), **given)
+
+
+def test_a_certificate_of_another_model_is_refused():
+    with pytest.raises(ld.CertificateError, match="another model"):
+        ld.prove(proved("links", 0)[2], tiny("links", 1))

@@ -16,7 +16,7 @@ import json
 import re
 import sys
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -76,10 +76,7 @@ def ratio(hint: Hint) -> Number:
 
 def divide(a: Number, b: Number) -> Number:
     """Exactly, by a positive b. Whole results are ints, which are far faster than Fractions."""
-    if type(a) is float:
-        return a
-    quotient = Fraction(a, b)
-    return quotient.numerator if quotient.denominator == 1 else quotient
+    return a if type(a) is float else Fraction(a, b) if a % b else a // b
 
 
 def inwards(lower: Number, upper: Number) -> tuple[Number, Number]:
@@ -92,14 +89,8 @@ def outwards(lower: Number, upper: Number) -> tuple[Number, Number]:
 
 def least(entries: Entries, box: Box) -> Number:
     """The minimum of a linear function over a box."""
-    total = 0
-    for j, a in entries.items():
-        if a:
-            end = box[j][0] if a > 0 else box[j][1]
-            if type(end) is float:
-                return -inf
-            total += a * end
-    return total
+    ends = [(a, box[j][0] if a > 0 else box[j][1]) for j, a in entries.items() if a]
+    return -inf if any(type(end) is float for _, end in ends) else sum(a * end for a, end in ends)
 
 
 def negated(entries: Entries) -> Entries:
@@ -163,6 +154,7 @@ class MpsReader:
     """Reads what all solvers read alike, and refuses the rest."""
 
     SECTIONS = ("NAME", "OBJSENSE", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")
+    CAPS = ("UP", "UI", "FX", "SC", "SI")  # the types of bound whose value is an upper bound
 
     def __init__(self, text: str, aliases: Hint) -> None:
         """A column is sorted under its alias, if it has one. Any order is as sound as another."""
@@ -237,29 +229,21 @@ class MpsReader:
         value = decimal(words.pop(), finite=False) if len(words) == 3 or not bare else None
         require(len(words) in (1, 2) and words[-1] in self.columns, "expected a known column")
         self.one_set("BOUNDS", words[0] if len(words) == 2 else "")
-        meanings: dict[str, dict[str, Number]] = {
-            "LO": {"lower": value},
-            "UP": {"upper": value},
-            "FX": {"lower": value, "upper": value},
-            "MI": {"lower": -inf},
-            "PL": {"upper": inf},
-            "FR": {"lower": -inf, "upper": inf},
-            "BV": {"lower": 0, "upper": 1, "integer": True},
-            "LI": {"lower": value, "integer": True},
-            "UI": {"upper": value, "integer": True},
-            "SC": {"upper": value, "semi": True},
-            "SI": {"upper": value, "semi": True, "integer": True},
-        }
-        require(kind in meanings, f"{kind[:40]!r} is not a type of bound")
-        for key, meant in meanings[kind].items():
-            known = self.bounds[words[-1]].setdefault(key, meant)
-            require(known == meant, f"the column has a second {key} bound")
+        lower = {"MI": -inf, "FR": -inf, "BV": 0} | dict.fromkeys(("LO", "LI", "FX"), value)
+        upper = {"PL": inf, "FR": inf, "BV": 1} | dict.fromkeys(self.CAPS, value)
+        require(kind in lower or kind in upper, f"{kind[:40]!r} is not a type of bound")
+        given = self.bounds[words[-1]]
+        given |= {"integer": True} if kind in ("BV", "LI", "UI", "SI") else {}
+        given |= {"semi": True} if kind in ("SC", "SI") else {}
+        for side, meanings in (("lower", lower), ("upper", upper)):
+            if kind in meanings:
+                known = given.setdefault(side, meanings[kind])
+                require(known == meanings[kind], f"the column has a second {side} bound")
 
     def domain(self, name: str) -> tuple[Number, Number]:
         given, marked = self.bounds[name], name in self.marked
-        lower, upper = given.get("lower", 0), given.get("upper", inf)
+        lower, upper = given.get("lower", 0), given.get("upper", 1 if marked and not given else inf)
         for doubt, what in (
-            (marked and not given, "an integer without bounds"),
             (upper < 0 and "lower" not in given, "a negative upper bound without a lower one"),
             ("semi" in given and marked, "a semi-continuous bound within integer markers"),
             ("semi" in given and "lower" not in given, "a semi-continuous bound without LO"),
@@ -397,15 +381,14 @@ def add_symmetry(model: Model, hint: Hint) -> None:
     """Exchanging any two of these lists of columns, place by place, maps the model onto itself."""
     table = [[whole(j, 0, len(model.names)) for j in columns] for columns in hint]
     listed = set(chain(*table))
-    require(len(listed) == sum(map(len, table)), "a column comes twice")
+    distinct = len(listed) == sum(map(len, table)) and len(set(map(len, table))) == 1
+    require(distinct, "a column comes twice, or the lists differ in length")
     require(not listed & model.semi.keys(), "a column is semi-continuous")
     rows = [row for row in model.rows if not listed.isdisjoint(row.entries)]
     keys = {row.key() for row in rows}
     # One exchange and one rotation generate all permutations of the lists.
     for images in ([table[1], table[0], *table[2:]], [*table[1:], table[0]]):
-        image = {
-            j: k for pair in zip(table, images, strict=True) for j, k in zip(*pair, strict=True)
-        }
+        image = dict(zip(chain(*table), chain(*images), strict=True))
         for j, k in image.items():
             alike = [(model.cost.get(n, 0), model.box[n], n in model.integer) for n in (j, k)]
             require(alike[0] == alike[1], f"{model.names[j]!r} is unlike {model.names[k]!r}")
@@ -475,27 +458,25 @@ def round_costs(model: Model, size: Number) -> Number:
 
 def restate(model: Model, proof: Hint) -> tuple[Number, Number]:
     """Returns the cutoff, above which solutions are passed over, and what to add to a bound."""
-    cutoff = ratio(proof["cutoff"]) if "cutoff" in proof else inf
+
+    def each(key: str, take: Callable[[Model, Hint], object]) -> None:
+        for k, hint in enumerate(proof.get(key, [])):
+            with step(f"{key} {k}"):
+                take(model, hint)
+
     with step("merge"):
         merge(model, proof.get("merge", []))
     with step("integral"):
         declare_integral(model, proof.get("integral", {}))
-    for k, hint in enumerate(proof.get("symmetries", [])):
-        with step(f"symmetry {k}"):
-            add_symmetry(model, hint)
-    with step("narrow"):
-        rows = [*model.rows, Row(model.cost, -inf, cutoff)]
-        for i in proof.get("narrow", []):
-            narrow(model, pick(rows, i), model.box)
+    each("symmetries", add_symmetry)
+    cutoff = ratio(proof["cutoff"]) if "cutoff" in proof else inf
+    rows = [*model.rows, Row(model.cost, -inf, cutoff)]
+    each("narrow", lambda model, i: narrow(model, pick(rows, i), model.box))
     for images in (place for table in model.symmetries for place in zip(*table, strict=True)):
         lowers, uppers = zip(*(model.box[j] for j in images), strict=True)
         model.box.update(dict.fromkeys(images, (max(lowers), min(uppers))))
-    with step("tighten"):
-        for i in proof.get("tighten", []):
-            tighten(model, i)
-    with step("products"):
-        for hint in proof.get("products", []):
-            add_product(model, hint)
+    each("tighten", tighten)
+    each("products", add_product)
     return cutoff, round_costs(model, ratio(proof["step"])) if "step" in proof else 0
 
 
@@ -782,10 +763,8 @@ class Block:
 
     def bound(self, prices: Prices, box: Box, hint: Hint, unless: Literals) -> Number:
         """For the block's points in the box. With `unless`, for those that differ from it."""
-        if hint is None:
-            return -inf
-        if is_empty(box := {j: box[j] for j in self.columns}):
-            return inf
+        if hint is None or is_empty(box := {j: box[j] for j in self.columns}):
+            return -inf if hint is None else inf
         rows = [*self.rows, differing(unless)] if unless else self.rows
         if type(hint) is list:
             return by_cases(self.model, rows, prices, box, hint, [])
@@ -938,8 +917,8 @@ def lower_bound(model: Model, proof: Hint) -> Number:
 
 def verdict(model: Model, bound: Number, solution: tuple[Number, Number, str] | None) -> Any:
     require(bound != -inf, "the proof gives no finite bound")
-    report = dict.fromkeys(("bound", "exact_bound", "objective", "exact_objective", "violation"))
-    report |= {"exact_violation": None, "violated": None}
+    keys = "bound exact_bound objective exact_objective violation exact_violation violated"
+    report: Any = dict.fromkeys(keys.split())
 
     def state(key: str, value: Number, towards: int) -> None:
         """The fraction, and a float which errs only `towards` one side, as does its decimal."""
@@ -967,8 +946,7 @@ def check(proof: Hint, mps: str) -> Any:
     with step("the model"):
         model = MpsReader(mps, aliases).read()
     with step("the proof"):
-        shape = [len(model.rows), len(model.names)]
-        require(proof["shape"] == shape, "it is for a model with other numbers of rows and columns")
+        require(proof["shape"] == [len(model.rows), len(model.names)], "it is for another model")
         with step("solution"):
             solution = examine(model, proof["solution"]) if "solution" in proof else None
         return verdict(model, lower_bound(model, proof), solution)
