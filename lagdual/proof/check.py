@@ -267,7 +267,7 @@ class MpsReader:
     def model(self) -> Model:
         constant = -self.values["RHS"].get(self.objective, 0)
         require(abs(constant) != inf, "the objective's constant is infinite")
-        by_glpk = re.search(r"^\* Format: +(Free|Fixed) MPS", self.text, re.MULTILINE)
+        by_glpk = re.search(r"\* Non-zeros: +\d+\s+\* Format: ", self.text)
         require(not (constant and by_glpk), "GLPK and others differ on the constant's sign")
         remark = re.search(r"^\*SENSE:Max", self.text, re.MULTILINE | re.IGNORECASE)
         require(self.sense or not remark, "only a comment says to maximise; add OBJSENSE")

@@ -109,7 +109,8 @@ class Provers:
 
     def __init__(self, setting: Setting, workers: int, clock: Clock) -> None:
         self._clock, self._token, self._turn = clock, uuid4().hex, 0
-        self._own = _Prover(setting, clock)
+        self._own_clock = clock.within(clock.remaining)
+        self._own = _Prover(setting, self._own_clock)
         self._lanes: list[Lane] = [ThreadLane()]
         with suppress(OSError):  # where no process may be started
             for _ in range(workers - 1):
@@ -117,7 +118,7 @@ class Provers:
                 lane.submit(_install, self._token, setting, wall() + clock.remaining)
 
     def close(self) -> None:
-        self._clock.cancelled = True
+        self._own_clock.cancelled = True
         close_all(self._lanes)
 
     def run(self, jobs: Iterable[tuple[Any, Job]]) -> Iterator[tuple[Any, Answer | None]]:
