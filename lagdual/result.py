@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from html import escape
 from typing import Any, Literal
 
@@ -20,6 +20,7 @@ from .explain.conflict import Conflict
 from .explain.prices import Prices
 from .formats.output import PathLike
 from .formats.solution import write_solution
+from .model.inside import Inside
 from .model.model import Model, inside_of, whole_of
 from .report.page import write_report
 from .report.plots import plot
@@ -66,8 +67,9 @@ class Result:
     conflict: Conflict | None
     """Why the model is infeasible. None if it is not, or if no time was left to find out."""
     _model: Model
+    _blocks: Inside | None
     _layout: Layout | None
-    """None if the run ended before its blocks were ready."""
+    """Both are None if the run ended before its blocks were ready."""
     _x: Array | None
     _block_seconds: Array
     _price: Callable[[bool], Prices | None]
@@ -126,10 +128,24 @@ class Result:
         return plot(self._subject(), kind)
 
     def _subject(self) -> Subject:
-        outcome = self.status, self.sense, self.message, self.notes, self._facts()
-        layout = self._layout or Layout.of(inside_of(self._model))
+        model = self._blocks or inside_of(self._model)
+        layout = self._layout or Layout.of(model)
         seconds = self._block_seconds if len(self._block_seconds) else np.zeros(len(layout.parts))
-        return Subject(*outcome, self.history, layout, seconds, self.account, self.verdict)
+        return Subject(
+            model=model,
+            layout=layout,
+            status=self.status,
+            message=self.message,
+            verdict=self.verdict,
+            notes=self.notes,
+            facts=self._facts(),
+            history=self.history,
+            x=self._x,
+            conflict=self.conflict,
+            prices=partial(self._price, self._may_price),
+            account=self.account,
+            block_seconds=seconds,
+        )
 
     def _facts(self) -> dict[str, str]:
         return {

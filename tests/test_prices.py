@@ -141,6 +141,13 @@ def test_a_maximums_bound_owes_nothing_to_the_linking_row(tmp_path):
     assert result.prices.bound + 90 * result.prices["press"] >= 500 - 1e-6
 
 
+def test_prices_need_not_wait_for_the_blocks_to_be_found():
+    pricing = ld.solve(shop(), dual="classical", **QUICK)._price.__self__
+    early = replace(pricing, model=replace(pricing.model, parts=()), root=None, lp_duals=None)
+    assert early.prices(False) is None
+    assert early.prices(True)["press"] == pytest.approx(3 - 2 / 6, abs=1e-3)
+
+
 def test_where_there_is_nothing_to_price():
     alone = ld.solve(ld.Model([ld.Block([1], lower=2)]), **QUICK)
     assert (dict(alone.prices), alone.prices.bound) == ({}, pytest.approx(2))

@@ -1,6 +1,7 @@
 """Our own proof beside the whole-model solver's, and what a certificate says of another model."""
 
 import json
+from pathlib import Path
 
 import pytest
 
@@ -102,6 +103,19 @@ def test_the_exact_proof_is_of_the_better_bound_that_can_be_proved(run, monkeypa
     proof = ld.prove(result.certificate, model)
     assert proof.bound == pytest.approx(result.own_bound, rel=1e-5)
     assert proof.shortfall == pytest.approx(result.bound - proof.bound)
+
+
+@pytest.mark.parametrize(("name", "version"), [("sum", 1), ("tree", 2)])
+def test_each_version_opens_whole_verifies_and_resumes(name, version):
+    path = Path(__file__).with_name("certificates") / f"{name}.json"
+    certificate, model = ld.Certificate.load(path), ld.read(path.with_suffix(".lp"))
+    assert certificate.to_dict() == json.loads(path.read_text())
+    assert certificate.to_dict()["version"] == version
+    for part, whole in ((certificate, True), (certificate.own, False)):
+        assert ld.verify(path, model, whole=whole, workers=1).bound == pytest.approx(part.bound)
+    result = ld.solve(model, resume=path, max_iterations=1, **QUICK)
+    assert (result.bound - certificate.bound) * (1 if model.sense == "min" else -1) >= -1e-9
+    assert result.certificate.to_dict()["version"] == 3
 
 
 @pytest.fixture(scope="module")

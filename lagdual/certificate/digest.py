@@ -71,7 +71,7 @@ def difference(document: Mapping[str, Any], program: Program) -> str:
         told.append(f"there is no variable {gone!r} now")
     if "digest" in document:
         told = _by_digest(document["digest"], program, told)
-    more = [f"and {len(told) - _TOLD} more"] * (len(told) > _TOLD)
+    more = ["and more"] * (len(told) > _TOLD)
     return f"{'; '.join(told[:_TOLD] + more) or 'the fingerprints differ'}. {_ADVICE}"
 
 

@@ -103,11 +103,12 @@ class Outcome:
             verdict=verdict(stores),
             conflict=self.conflict,
             _model=self._plan.model,
+            _blocks=inside,
             _layout=stores.layout,
             _x=None if now.objective is None else state.x,
             _block_seconds=run.pool.seconds.copy() if run else np.zeros(0),
             _price=pricing.prices,
-            _may_price=pricing.in_time and status != "interrupted",
+            _may_price=pricing.in_time and status not in ("interrupted", "running"),
             _certify=self.certifier(state),
         )
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import closing, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import inf, isfinite
 
 import numpy as np
@@ -16,7 +17,7 @@ from ..duals.classical import Classical
 from ..errors import SolverError
 from ..explain.prices import Links, Prices, Quote
 from ..model.inside import Inside
-from ..model.model import model_of
+from ..model.model import inside_of, model_of
 from ..run.scheduler import Scheduler
 from ..run.stores import Stores
 from ..workers.blas import one_thread
@@ -68,9 +69,18 @@ class Pricing:
         )
 
     def prices(self, may_solve: bool) -> Prices | None:
-        if not (self.model.parts and isfinite(self.bound)):
+        return self._solved if may_solve or "_solved" in vars(self) else self._find(False)
+
+    @cached_property
+    def _solved(self) -> Prices | None:
+        return self._find(True)
+
+    def _find(self, may_solve: bool) -> Prices | None:
+        if not (isfinite(self.bound) and (self.model.parts or may_solve)):
             return None
-        if not len((links := Links(self.model)).rows):
+        # The run may have ended before its blocks were found.
+        links = Links(self.model if self.model.parts else inside_of(self.plan.model))
+        if not len(links.rows):
             return links.prices(Quote(self.bound, np.empty(0)))
         by_blocks, by_lp = self._quotes(links)
         best = _best(by_blocks, by_lp)

@@ -39,8 +39,8 @@ class Prices(Mapping[str, float]):
     For any changes of those sides, ``bound`` plus each price times its change is a bound again.
     """
 
-    def __init__(self, prices: dict[str, float], bound: float) -> None:
-        self._prices, self.bound = prices, bound
+    def __init__(self, prices: dict[str, float], bound: float, rows: Array) -> None:
+        self._prices, self.bound, self._rows = prices, bound, rows
 
     def __getitem__(self, name: str) -> float:
         return self._prices[name]
@@ -137,7 +137,7 @@ class Links:
         names = distinct([program.row_names[i] for i in self.rows], "row", len(self.rows))
         values, bound = program.sign * quote.multipliers + 0.0, program.to_user(quote.value)
         assert bound is not None
-        return Prices(dict(zip(names, values.tolist(), strict=True)), bound)
+        return Prices(dict(zip(names, values.tolist(), strict=True)), bound, self.rows)
 
     def _with_sides(self, program: Program) -> Program:
         lower, upper = program.problem.row_lower.copy(), program.problem.row_upper.copy()
