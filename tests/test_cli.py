@@ -16,7 +16,7 @@ from lagdual.demo import schedule
 def run(tmp_path, monkeypatch, capsys):
     write_model(schedule(weeks=6, seed=1), tmp_path)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("lagdual.workers.lanes._abandoned", [])
+    monkeypatch.setattr("lagdual.workers.lanes.exit_if_threads_remain", lambda code: None)
 
     def run(line):
         monkeypatch.setattr(sys, "argv", ["lagdual", *line.split()])
@@ -28,16 +28,11 @@ def run(tmp_path, monkeypatch, capsys):
 
 
 def test_solve_then_verify_then_resume(run, tmp_path):
-    code, out, err = run(
-        "solve plant.lp --dec plant.dec --max-iterations 2 --certificate c.json --json"
-    )
+    flags = "--max-iterations 2 --work-limit 100 --no-compiled --workers 1 --certificate c.json"
+    code, out, err = run(f"solve plant.lp --dec plant.dec {flags} --json")
     early = json.loads(out)
-    assert (code, early["status"], early["iterations"], early["blocks"]) == (
-        0,
-        "iteration_limit",
-        2,
-        6,
-    )
+    assert (code, early["status"]) == (0, "iteration_limit")
+    assert (early["iterations"], early["blocks"]) == (2, 6)
     assert early["gap"] == pytest.approx((early["bound"] - early["objective"]) / early["objective"])
     assert "seconds" in err
 

@@ -29,10 +29,12 @@ def dense(seed):
     return block(rows, rows.sum(axis=1) // 3, rows.sum(axis=1) // 2)
 
 
-def test_the_backend_answers_until_a_diagram_is_built_behind_it():
+def test_the_backend_answers_until_a_diagram_is_built_behind_it(monkeypatch):
     session = Compiled(Highs(), patience=1e-3).load(roster(14))
     request = Request(np.random.default_rng(0).normal(size=42))
-    answers = [session.solve(request)]
+    monkeypatch.setattr("lagdual_backends.compiled.entry._SECONDS_AN_ENTRY", 0.0)
+    with Lease.shared().library._building:
+        answers = [session.solve(request)]
     while answers[-1].solver != "decision diagram":
         time.sleep(0.002)
         answers.append(session.solve(request))

@@ -1,6 +1,9 @@
 """The manual: its code runs, its links lead somewhere, and its reference is complete."""
 
 import re
+import shlex
+import subprocess
+import sys
 from inspect import signature
 from pathlib import Path
 
@@ -15,6 +18,7 @@ from linked import machines
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 SAMPLE = re.compile(r"^```python\n(.*?)^```", re.M | re.S)
+SHELL = re.compile(r"^```sh\n(lagdual .*?)^```", re.M | re.S)
 
 
 @pytest.mark.parametrize(
@@ -29,6 +33,25 @@ def test_code_samples_run(page, tmp_path, monkeypatch):
     names = {"__name__": "__main__"}
     exec(compile(code, page.name, "exec"), names)
     assert names["result"].status in ("optimal", "converged")
+
+
+def commands(page):
+    """Not the synopses, nor what needs a cluster."""
+    lines = "".join(SHELL.findall(page.read_text())).splitlines()
+    return [shlex.split(line, True) for line in lines if not re.search(r"\[--|tcp:", line)]
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda p: p.name)
+def test_commands_run(page, tmp_path, monkeypatch, capsys):
+    write_model(schedule(weeks=4, seed=1), tmp_path)
+    monkeypatch.chdir(tmp_path)
+    for program, *words in commands(page):
+        if program == "python":
+            subprocess.run([sys.executable, *words], check=True, stdout=subprocess.DEVNULL)
+            continue
+        words, file = (words[:-2], words[-1]) if ">" in words else (words, "output")
+        assert not cli.lagdual.main(words, standalone_mode=False), words
+        Path(file).write_text(capsys.readouterr().out)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)

@@ -117,7 +117,10 @@ def test_two_vertices_at_once_prove_the_optimum(on_threads):
     for seed in range(4):
         model = two_blocks(seed)
         result = ld.solve(model, dual="v", **ALONE | {"workers": 2})
-        assert (result.status, result.bound) == ("optimal", ld.solve(model, **ALONE).objective)
+        program = model._inside.program
+        points = map(np.array, product((0.0, 1.0), repeat=program.problem.width))
+        optimum = min(program.cost @ x for x in points if not program.fault(x))
+        assert (result.status, result.bound, result.source) == ("optimal", optimum, "dual")
         assert ld.verify(result.certificate, model, **ALONE).valid
 
 

@@ -18,17 +18,17 @@ def test_no_false_answer(kind, seed):
     case = sketch(kind, seed)
     model, optimum = case.model(), case.optimum()
     maker, checker = BACKENDS[seed % 2], BACKENDS[1 - seed % 2]
-    result = ld.solve(
-        model, backend=maker, workers=1, compiled=False, max_iterations=25, **SETTINGS[seed % 5]
-    )
+    settings = SETTINGS[seed % 5]
+    result = ld.solve(model, backend=maker, workers=1, compiled=False, work_limit=5, **settings)
     slack = 1e-6 * (1 + abs(optimum)) if isfinite(optimum) else 0
     assert all(r.bound is None or r.bound <= optimum + slack for r in result.history)
     assert (result.status == "unbounded") == (optimum == -inf)
     assert result.status != "infeasible" or optimum == inf
     if result.status == "optimal":
         assert result.objective == pytest.approx(optimum, rel=1e-5, abs=1e-5)
-    if not SETTINGS[seed % 5] and optimum == inf:
-        assert result.status == "infeasible"
+    if not settings:
+        assert result.status == {inf: "infeasible", -inf: "unbounded"}.get(optimum, "optimal")
+    assert result.bound is not None or not isfinite(optimum)
     if optimum > -inf:
         check = ld.verify(result.certificate, model, backend=checker, workers=1)
         assert check.valid, check.reason

@@ -12,7 +12,7 @@ from ..clock import Clock
 from ..result import Result
 from ..summary import Iteration, account_lines, number, percent
 
-_COLUMNS = "{:>7} {:>5} {:>13} {:>13} {:>8} {:>5} {:>6} {:<6} {}"
+_COLUMNS = "{:>7} {:>5} {:>12} {:>12} {:>8} {:>5} {:>6} {:<6} {}"
 """A line fits 80 columns."""
 _HEADER = _COLUMNS.format(
     "seconds", "iter", "bound", "objective", "gap", "terms", "nodes", "source", "dual"
