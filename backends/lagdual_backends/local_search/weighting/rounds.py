@@ -41,8 +41,7 @@ def search(t: Tables, work: int) -> None:
 def begin(t: Tables) -> None:
     """Take in the columns' values, and the rows' least weights and base prices."""
     s = t.state[0]
-    s.broken = s.hard = 0
-    s.value = 0.0
+    s.broken, s.hard, s.value, s.began = 0, 0, 0.0, s.work
     for column in t.columns:
         s.value += column.cost * column.x
         column.reduced = column.cost
@@ -84,10 +83,10 @@ def _end_round(t: Tables) -> None:
         s.nearest = min(s.nearest, s.hard)
     if s.sweeping:
         s.sweep_work, s.swept = s.work - s.swept, s.work
-    for _ in range(int(s.chained * s.waiting + uniform(s))):
-        if s.broken:
-            _chain(t, t.broken[between(s, 0, s.broken)])
-    s.head = s.waiting = 0
+    end = s.work + s.chained * (s.work - s.began)
+    while s.hard and s.work < end:
+        _chain(t, t.broken[between(s, 0, s.broken)])
+    s.head, s.waiting, s.began = 0, 0, s.work
     s.rounds, s.sweeping, s.work = s.rounds - 1, False, s.work + 20
     for k in range(s.broken):
         i = t.broken[k]
@@ -133,7 +132,7 @@ def _helps(t: Tables, i: int, e: int) -> bool:
 def _chain(t: Tables, i: int) -> None:
     """Make a block mend the row, another mend what that broke, and so on until merit falls."""
     s, total = t.state[0], 0.0
-    s.changes, s.chains = 0, s.chains + 1
+    s.changes, s.chains, s.work = 0, s.chains + 1, s.work + 10
     for _ in range(LONGEST_CHAIN):
         row, first = t.rows[i], s.changes
         b = _mender(t, i)

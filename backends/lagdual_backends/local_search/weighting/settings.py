@@ -25,16 +25,16 @@ class Settings(NamedTuple):
     relief: float
     """What rows keep of their growth once none is broken."""
     chained: float
-    """Chains of moves in a round, for each block in it."""
+    """The work on chains of moves after a round, as a multiple of the round's."""
     prices: float
     """Which of the known prices it starts from, between 0 for none and 1 for the latest."""
 
     @classmethod
     def of(cls, genes: Array) -> Settings:
         """Each gene lies between 0 and 1."""
-        low, high = np.log([[0.003, 0.015, 0.1, 0.01], [3, 0.4, 6, 0.6]])
+        low, high = np.log([[0.001, 0.015, 0.3, 0.003], [1, 0.3, 20, 0.4]])
         share, growth, drift, noise = np.exp(low + genes[:4] * (high - low))
-        return cls(share, growth, drift, noise, 0.95 * genes[4], max(genes[5] - 0.7, 0), genes[6])
+        return cls(share, growth, drift, noise, 0.95 * genes[4], max(5 * genes[5] - 3, 0), genes[6])
 
 
 class Evolution:

@@ -71,6 +71,7 @@ def restate(problem: Problem, cost: Array, blocks: Sequence[Block], seed: int) -
     table["kind"], table["start"], table["end"] = kinds, ends - sizes, ends
 
     a, shift = p.matrix[rows][:, order], (p.matrix @ slacks.rest)[rows]
+    a.eliminate_zeros()
     low, high = p.row_lower[rows] - shift, p.row_upper[rows] - shift
     by_column = a.tocsc()
     column = np.repeat(np.arange(len(order)), np.diff(by_column.indptr))
@@ -93,7 +94,7 @@ def restate(problem: Problem, cost: Array, blocks: Sequence[Block], seed: int) -
     _add_knapsacks(p, blocks, table, columns)
     layers, children = _diagrams(blocks, table, columns)
     widest = int(sizes.max(initial=1))
-    counts = "work head waiting broken hard changes rounds chains swept sweep_work"
+    counts = "work head waiting broken hard changes rounds chains began swept sweep_work"
     numbers = "value noise growth drift relief chained lagrangian stride shrinking nearest"
     tables = Tables(
         state=records(

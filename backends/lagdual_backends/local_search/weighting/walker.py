@@ -12,7 +12,7 @@ from ...problem import Answer, Array, Problem
 from ..costs import cost_step
 from ..searcher import Point
 from . import rounds
-from .blocks import CHOICE, Block
+from .blocks import CHOICE, SINGLE, Block
 from .prices import ascend
 from .settings import Evolution, Settings
 from .tables import Tables, restate
@@ -22,11 +22,17 @@ Kernel = Callable[[Tables, int], None]
 _SPEED, _CALL, _BUILD = 3e8, 1e-4, 3e-7
 """Work in a second; the seconds of a call, and of building the tables for each entry."""
 _PERIOD = 12
-"""A try ends after so many rounds without progress, over its growth."""
-_FROM_BEST = 0.25
-"""The share of the tries that start from the best solution."""
-_COSTS_ASIDE = 1e3
-"""The factor on the weights of every other try, while there is no solution."""
+"""Over the growth, the rounds after which a try must show progress."""
+_DOUBLINGS = 10
+_RAREST = 0.2
+"""The least share of the tries that start from the best solution, and of those that do not."""
+_COSTS_ASIDE, _IDLE_PERIODS = 1e6, 8
+"""For tries that seek any solution: the share, which dwarfs slacks' costs, and the patience."""
+_LONGEST_PERIOD = 0.4
+"""Seconds. Where rounds are slow, weights grow faster."""
+_FIRST = Settings(
+    _COSTS_ASIDE, growth=0.3, drift=0.0, noise=0.1, relief=0.0, chained=0.0, prices=0.0
+)
 _ASCENT_ROUNDS, _ASCENT_SECONDS = (30, 300), 0.5
 
 
@@ -37,12 +43,12 @@ class Walker:
         self._cost, self._random = cost, np.random.default_rng(seed)
         self._tables, self._columns, self._rows, self._slacks = restate(problem, cost, blocks, seed)
         self._state, columns = self._tables.state[0], self._tables.columns
-        columns["x"] = np.clip(0, columns["lower"], columns["upper"])
+        columns["x"] = self._origin = np.clip(0, columns["lower"], columns["upper"])
         self._offset = float(cost @ self._slacks.rest)
         self._step = cost_step(problem, cost)
         self._bounded = bool(np.isfinite(columns["upper"] - columns["lower"]).all())
         self._beats_lp = any(block.kind != CHOICE for block in blocks)
-        self._unit = float(np.abs(cost[cost != 0]).mean()) if cost.any() else 1.0
+        self._unit = _typical(_felt_costs(problem, cost, self._slacks.prices), 1.0)
         self._prices: dict[str, Array] = {"none": np.zeros(len(self._rows))}
         self._ascent_due = self._bounded and bool(blocks)
         self._solution: Array | None = None
@@ -80,43 +86,73 @@ class Walker:
 
     def _tries(self) -> Iterator[Kernel]:
         """Each kernel is to be run until the state has no rounds left."""
-        evolution, state = Evolution(self._random), self._state
+        evolution, random, state = Evolution(self._random), self._random, self._state
         yield from self._ascent(self._prices["none"], 1)
-        sweep = state["work"]
-        yield from self._try(Settings(_COSTS_ASIDE, 0.3, 0.0, 0.1, 0.0, 0.0, 0.0))
+        ascent = int(np.clip(_ASCENT_SECONDS * _SPEED / max(state["work"], 1), *_ASCENT_ROUNDS))
+        yield from self._for_any_solution(_FIRST)
+        wins = np.ones(2)  # of tries from prices, and from the best solution
         while True:
             if self._ascent_due:
                 self._ascent_due = False
-                count = int(np.clip(_ASCENT_SECONDS * _SPEED / max(sweep, 1), *_ASCENT_ROUNDS))
-                yield from self._ascent(self._prices.get("lp", self._prices["none"]), count)
+                yield from self._ascent(self._prices.get("lp", self._prices["none"]), ascent)
                 self._take_prices("own", self._tables.rows["base"].copy())
-            settings, before, luck = evolution.draw(), self.best, self._random.random()
-            if self._solution is None and luck < 0.5:
-                settings = settings._replace(share=_COSTS_ASIDE * settings.share)
-            elif self._solution is not None and luck < _FROM_BEST:
-                self._tables.columns["x"] = self._solution
-            elif self._solution is not None:
+            settings, before = evolution.draw(), self.best
+            warm = random.random() < np.clip(wins[1] / wins.sum(), _RAREST, 1 - _RAREST)
+            if not warm:
                 yield from self._ascent(self._start(settings), 1)
-            yield from self._try(settings)
-            if luck >= _FROM_BEST or self.best < before or before == inf:
+                yield from self._try(settings)
+            elif self._solution is None:
+                yield from self._for_any_solution(settings)
+            else:
+                self._tables.columns["x"] = self._solution
+                yield from self._try(settings)
+            wins[int(warm)] += self.best < before < inf
+            if not warm or self.best < before:
                 evolution.rate((state["best"], state["nearest"]))
 
+    def _for_any_solution(self, settings: Settings) -> Iterator[Kernel]:
+        """Without costs, and from zero for the columns in no block."""
+        t, state = self._tables, self._state
+        single = t.blocks["kind"][t.columns["block"]] == SINGLE
+        t.columns["x"][single] = self._origin[single]
+        self._begin(settings._replace(share=_COSTS_ASIDE, drift=0.0, prices=0.0))
+        t.columns["reduced"] = 0.0
+        nearest, idle = inf, 0
+        while self._solution is None and idle < _IDLE_PERIODS:
+            state["rounds"] = int(_PERIOD / state["growth"])
+            yield rounds.search
+            nearest, idle = state["nearest"], 0 if state["nearest"] < nearest else idle + 1
+
     def _try(self, settings: Settings) -> Iterator[Kernel]:
+        """It goes on while it comes nearer to a solution, or finds the best ones."""
+        self._begin(settings)
+        state, going = self._state, True
+        while going:
+            nearest, best = state["nearest"], self.best
+            state["rounds"] = int(_PERIOD / state["growth"])
+            yield rounds.search
+            going = self.best < best or (state["best"] == inf and state["nearest"] < nearest)
+        # A shortage that wanders from row to row makes none of them heavy, so now all get heavier.
+        rows = self._tables.rows
+        for _ in range(_DOUBLINGS):
+            if state["best"] < inf or state["value"] >= state["target"]:
+                break
+            rows["base"], rows["least"] = rows["price"], 2 * rows["weight"]
+            rounds.begin(self._tables)
+            state["rounds"] = int(_PERIOD / state["growth"] / 4)
+            yield rounds.search
+
+    def _begin(self, settings: Settings) -> None:
         state, rows = self._state, self._tables.rows
         rows["base"] = self._start(settings)
         rows["least"] = settings.share * self._unit / rows["scale"]
-        for name in ("growth", "drift", "relief", "chained"):
+        for name in ("drift", "relief", "chained"):
             state[name] = getattr(settings, name)
+        least_growth = _PERIOD * state["sweep_work"] / (_LONGEST_PERIOD * _SPEED)
+        state["growth"] = max(settings.growth, min(least_growth, _FIRST.growth))
         state["noise"] = settings.noise * settings.share * self._unit
         state["best"] = state["nearest"] = inf
         rounds.begin(self._tables)
-        before = None
-        while before != (state["best"], state["nearest"]):
-            before, best = (state["best"], state["nearest"]), self.best
-            state["rounds"] = int(_PERIOD / settings.growth)
-            yield rounds.search
-            if self.best < inf and self.best == best:  # only a try that leads goes on
-                break
 
     def _ascent(self, start: Array, count: int) -> Iterator[Kernel]:
         """Its first round puts every block at its best point for the prices ``start``."""
@@ -133,6 +169,15 @@ class Walker:
 
     def _take_prices(self, name: str, prices: Array) -> None:
         self._prices[name] = prices
-        sizes = np.abs(prices * self._tables.rows["scale"])
-        if (sizes > 1e-9).any():
-            self._unit = float(sizes[sizes > 1e-9].mean())
+        self._unit = _typical(prices * self._tables.rows["scale"], self._unit)
+
+
+def _felt_costs(problem: Problem, cost: Array, slack_prices: Array) -> Array:
+    """With what the columns cost through rows that define a part of the objective."""
+    below, above = slack_prices
+    return cost - problem.transposed @ np.where(np.isfinite(below) & (above == -below), below, 0.0)
+
+
+def _typical(values: Array, default: float) -> float:
+    sizes = np.abs(values[np.abs(values) > 1e-9])
+    return float(sizes.mean()) if len(sizes) else default
