@@ -108,6 +108,11 @@ def test_a_race(capsys, instances, tmp_path):
     assert len(list(tmp_path.iterdir())) == 2
 
 
+def test_the_benchmark_of_replanning(capsys, instances):
+    benchmarks.main(["replanning", "--quick", "--seconds=1", f"--instances={instances}"])
+    assert capsys.readouterr().out.splitlines()[2].endswith("| repaired |")
+
+
 def test_the_benchmark_of_reading(capsys, instances):
     benchmarks.main(["reading", "--quick", "--repeats=1", f"--instances={instances}"])
     assert capsys.readouterr().out.splitlines()[-1].startswith("| in all |")

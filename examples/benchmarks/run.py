@@ -17,12 +17,14 @@ import planning
 import public
 import race
 import reading
+import replanning
 import scaling
 
 ON_PUBLIC = [
     race.families,
     race.miplib,
     race.planning,
+    replanning.replanning,
     planning.easy,
     planning.branching,
     planning.hard,

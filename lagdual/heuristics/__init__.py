@@ -6,11 +6,13 @@ from ..run.stores import Stores
 from .agreeing import Agreeing
 from .fixing import Agreed, Disputed, Stretches
 from .heuristic import Heuristic
+from .lp_dive import LpDive
 from .neighbourhoods import Choices, Crossover, FewBlocks, Region, Rins, Window
 from .outward import Outward
 from .propagating import Propagating
 from .relax_and_fix import RelaxAndFix
-from .rounding import Dive, RoundLp
+from .rounding import RoundLp
+from .slices import Slices
 from .weighting import BlockMoves, Jumps, Knapsacks
 
 HEURISTICS: tuple[type[Heuristic], ...] = (
@@ -23,7 +25,8 @@ HEURISTICS: tuple[type[Heuristic], ...] = (
     Disputed,
     Outward,
     Stretches,
-    Dive,
+    LpDive,
+    Slices,
     RoundLp,
     RelaxAndFix,
     Rins,

@@ -19,6 +19,8 @@ from ..workers.solvers import Solvers
 
 _SMALL_PIECE = 80
 """Pieces with fewer rows and columns are solved together: a solver's start costs more than they."""
+_SOON, _CHECK = 0.1, 1e-6
+"""A solve that ends within so many seconds, and so many for each non-zero, reports at its end."""
 _CALL_WORK, _ENTRY_WORK = 1e-3, 3e-8
 
 
@@ -69,7 +71,7 @@ class Completion:
             start = None if k in open_ else x[at]
             open_.discard(k)
             request = Request(self.program.cost[at], start=start, time_limit=share)
-            if not open_:
+            if not open_ and share > _SOON + _CHECK * self.program.problem.matrix.nnz:
                 request = replace(request, found=self._passing_on(x, at, start is None))
             answer = self._solve(piece, at, request)
             settled &= answer.status != "stopped"

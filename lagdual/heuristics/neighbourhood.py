@@ -25,10 +25,12 @@ class Sizes:
     first_share, fewest = 0.1, 30
     """Of the decisions, what is freed at first: this share, but no fewer than so many."""
     most_at_first = 1000
-    seconds = 0.06
-    """For a search, while searches succeed."""
-    patience = 1.08
-    """Each search that fails gives the next ones this much longer."""
+    seconds, for_an_entry = 0.06, 1e-6
+    """For a search, while searches succeed. A larger model's get longer, by its non-zeros."""
+    patience = 1.35
+    """A search that runs out of time with nothing gives the next ones this much longer."""
+    brief = 0.5
+    """Seconds from which the solver's own heuristics and restarts pay."""
     longest = 0.15
     """The most of the run so far that one search may take."""
     followers = 15_000
@@ -48,17 +50,15 @@ class Size:
     seconds: float
     searches: int = 0
 
-    def after(self, searched: Searched, longest: float) -> Size:
+    def after(self, searched: Searched, shortest: float, longest: float) -> Size:
         """It grows while searches end in time, and shrinks while they do not."""
         step = 1.1 + 0.7 / sqrt(1 + self.searches)
         growth = step if searched.settled else 1 / step
+        longer = Sizes.patience ** (0.15 if searched.settled else 1)
         if searched.improved:
-            growth, seconds = growth**0.3, self.seconds / Sizes.patience**4
-        else:
-            seconds = self.seconds * Sizes.patience
-        if not searched.settled and self.decisions < Sizes.fewest:  # it is the LP that takes long
-            seconds = self.seconds * step
-        seconds = max(min(seconds, longest), Sizes.seconds)
+            growth, longer = growth**0.3, Sizes.patience ** (-0.7 if searched.settled else 0)
+        seconds = self.seconds * longer
+        seconds = max(min(seconds, longest), shortest)
         return Size(max(self.decisions * growth, 2.0), seconds, self.searches + 1)
 
 
@@ -98,8 +98,8 @@ class Neighbourhood(SubMip):
         if searched is None:
             self.done = True
             return
-        longest = max(Sizes.longest * self.stores.clock.elapsed, 5 * Sizes.seconds)
-        size = (self._size or size).after(searched, longest)
+        longest = max(Sizes.longest * self.stores.clock.elapsed, 6 * self._shortest)
+        size = (self._size or size).after(searched, self._shortest, longest)
         self._size = replace(size, decisions=min(size.decisions, self.graph.decisions.sum()))
         if searched.everything and searched.settled:
             self._exhausted = self.stores.solutions.value if not searched.improved else np.inf
@@ -110,10 +110,14 @@ class Neighbourhood(SubMip):
         free = highest(score, graph.decisions & ~chosen, count, random)
         return free | (chosen & (graph.choices.T @ (graph.choices @ free) > 0))
 
+    @property
+    def _shortest(self) -> float:
+        return Sizes.seconds + Sizes.for_an_entry * self.program.problem.matrix.nnz
+
     def _search_near(self, turn: Turn, size: Size | None) -> tuple[Size, Searched | None]:
         cost, total = self.program.cost, int(self.graph.decisions.sum())
         first = min(max(Sizes.first_share * total, Sizes.fewest), Sizes.most_at_first)
-        size = size or Size(first, Sizes.seconds)
+        size = size or Size(first, self._shortest)
         x, count = self.stores.solutions.pool[0], round(size.decisions)
         if not total or (score := self.rank(x, count, turn.random)) is None:
             return size, None
@@ -122,6 +126,7 @@ class Neighbourhood(SubMip):
             free, Sizes.followers * size.seconds if count < total else np.inf
         )
         seconds = min(size.seconds, self.stores.clock.remaining)
-        found, settled = self.completion(turn, brief=True).complete(x, free, seconds, x)
+        completion = self.completion(turn, brief=size.seconds < Sizes.brief)
+        found, settled = completion.complete(x, free, seconds, x)
         improved = found is not None and cost @ found < cost @ x - 1e-7 * abs(cost @ x) - 1e-9
         return size, Searched(improved, settled, count >= total)

@@ -14,8 +14,8 @@ from .rounding import FromLp
 
 
 class Windows:
-    count = 8
-    """Steps from the first period to the last."""
+    most, decisions = 8, 30
+    """Steps from the first period to the last, and the fewest decisions for one."""
     ahead = 1.5
     """Windows beyond the one that is decided, in which the LP may still adjust."""
     seconds = 2.0
@@ -34,16 +34,17 @@ class RelaxAndFix(FromLp):
         if (time := self.graph.time) is None or x is None:
             return
         decisions, integer = self.graph.decisions, self.program.problem.integer
+        count = min(Windows.most, max(int(decisions.sum()) // Windows.decisions, 1))
         time = time if self._passes % 2 else -time
-        place = np.searchsorted(np.sort(time[decisions]), time) * Windows.count / decisions.sum()
+        place = np.searchsorted(np.sort(time[decisions]), time) * count / decisions.sum()
         seconds = min(max(2 * self.seconds, Windows.seconds), self.stores.clock.remaining / 2)
         deadline = now() + seconds
-        for k in range(Windows.count):
-            last = k + 1 == Windows.count
+        for k in range(count):
+            last = k + 1 == count
             whole = integer & (last | (decisions & (place < k + 1)))
             # With no solution: open all the future, and then more and more of the past.
             for back, ahead in ((0, Windows.ahead), (0, np.inf), (1, np.inf), (3, np.inf)):
-                share = (deadline - now()) * min(1.5 / (Windows.count - k), 1.0)
+                share = (deadline - now()) * min(1.5 / (count - k), 1.0)
                 window = decisions & (place >= k - back) & (place < k + 1 + ahead)
                 near = (place >= k - back - ahead) & (place < k + 1 + ahead)
                 free = window | (~decisions & (near | last))

@@ -14,7 +14,10 @@ from .completion import Completion
 from .graph import Graph, graph_of
 from .heuristic import Heuristic
 
-_HEAD_START, _NARROW = 1.5, 0.02
+_HEAD_START = 1.5
+"""Seconds that a dual which promises to close the gap has without these heuristics."""
+_NARROW = 0.02
+"""A gap at which the incumbent is better than a first plan is likely to be."""
 _STEPS = 8
 """Of the walk that finds the variables which follow some decisions most closely."""
 
@@ -23,13 +26,21 @@ class SubMip(Heuristic):
     """It needs no blocks, and so can begin in the run's first moments."""
 
     def has_task(self) -> bool:
-        stores, layout = self.stores, self.stores.layout
-        if layout and layout.edges and layout.obstacle is None and stores.solutions.x is not None:
-            # The dual promises to close the gap, and the heuristics on its points are cheaper.
-            gap = stores.bounds.gap
-            if stores.clock.elapsed < _HEAD_START or (gap is not None and gap < _NARROW):
-                return False
+        stores = self.stores
+        if self.promised and (stores.clock.elapsed < _HEAD_START or self.narrow):
+            return False
         return stores.whole is not None and self.program.problem.discrete
+
+    @property
+    def promised(self) -> bool:
+        """There is a solution, and a dual that promises to close the gap by its own points."""
+        layout = self.stores.layout
+        shared = layout is not None and bool(layout.edges) and layout.obstacle is None
+        return shared and self.stores.solutions.x is not None
+
+    @property
+    def narrow(self) -> bool:
+        return (gap := self.stores.bounds.gap) is not None and gap < _NARROW
 
     @property
     def program(self) -> Program:
