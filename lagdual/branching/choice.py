@@ -88,6 +88,8 @@ class Chooser:
         needed = needed[alike[needed] == 1]
         if len(first := needed[self._switches[needed] & (abs(mean[needed] - 0.5) < 0.5 - _SURE)]):
             needed = first
+        elif len(clear := needed[abs(mean[needed] % 1 - 0.5) < 0.5 - relaxed.noise]):
+            needed = clear
         varying = self._shared & inside & (relaxed.deviation > _LEAST_DEVIATION * (1 + abs(mean)))
         columns = np.append(needed, np.setdiff1d(np.flatnonzero(varying), needed))
         distances = self._distances(columns, relaxed)

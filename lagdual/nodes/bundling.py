@@ -10,7 +10,7 @@ from collections import deque
 from math import inf
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, hstack
 
 from lagdual_backends.clock import spend
 from lagdual_backends.compiled.kernels import PROXIMAL_STEPS
@@ -26,10 +26,11 @@ _MANY_POINTS = 250
 _FEW_MULTIPLIERS = 50
 """With fewer, it is not worth loading the kernels."""
 _STEP_WORK, _ENTRY_WORK = 8e-5, 3e-9
-_PASSES, _INEXACT = 80, 0.15
+_PASSES, _INEXACT = 12, 0.15
 """A step's QP ends after this many passes, or with this share of its gain still open."""
 _FIRST_REACH = 0.01
 """In typical costs."""
+_LOAD_REACH = 100.0
 _GOOD, _LONGER, _BAD, _SHORTER = 0.5, 1.3, 1.5, 0.8
 """A step that gains this share of its prediction lengthens the reach. A bad loss shortens it."""
 _WINDOW = 6
@@ -39,6 +40,8 @@ _STEPS_A_ROUND = 3
 """As an effort counts them."""
 _NEARLY_WHOLE = 0.05
 """A mix that is this near to a solution in every variable is worth solving exactly."""
+_NOISE = 0.15
+"""By this much a rough mix may miss the exact one."""
 _ARCHIVED = 0.1
 """Points of this weight are kept for the MIP over the points."""
 _LOAD_SECONDS = 1.0
@@ -49,14 +52,13 @@ class Bundling(Generation):
         super().__init__(plan)
         tariff, plain, problem = self._tariff, self._columns.plain, plan.layout.program.problem
         features = csr_array(self._sides.of_matrix(tariff.matrix))
-        self._features = (
-            features.indptr.astype(np.int32),
-            features.indices.astype(np.int32),
-            features.data,
-        )
-        self._limits = np.array(
-            [np.where(self._sides.signed, 0, -inf), np.full(features.shape[1], inf)]
-        )
+        self._metric = self._scale**2 / self._unit
+        self._load = self._load_direction(features)
+        table = csr_array(hstack([features, csr_array((features @ self._load)[:, None])]))
+        self._features = table.indptr.astype(np.int32), table.indices.astype(np.int32), table.data
+        self._slope = np.append(self._sides.slope, self._sides.slope @ self._load)
+        lowest = np.append(np.where(self._sides.signed, 0, -inf), -inf)
+        self._limits = np.array([lowest, np.full(len(lowest), inf)])
         self._limits = self._limits.clip(-self._largest, self._largest)
         self._suits = not any(tariff.block_terms) and tariff.size >= _FEW_MULTIPLIERS
         self._large = (plan.support.weights > 0).sum() > _MANY_POINTS
@@ -65,11 +67,23 @@ class Bundling(Generation):
             self._large = not merged
         for p in np.intersect1d(plain, tariff.endless).tolist():
             self._limit_for(p, features, problem.lower, problem.upper)
-        self._metric = self._scale**2 / self._unit
+        self._metric = np.append(self._metric, _LOAD_REACH)
         self._reach, self._integer = _FIRST_REACH, problem.integer
         self._plain_weights = np.zeros(len(plain))
         if self._suits:
             PROXIMAL_STEPS.wait(_LOAD_SECONDS)
+
+    def _load_direction(self, features: csr_array) -> Array:
+        """The multipliers that price each item by its weight in the knapsacks, of length 1.
+
+        Where the knapsacks are nearly full, the dual rises along it slowly and for a long way.
+        So it is one more coordinate of a step, with a far longer reach.
+        """
+        weights = np.zeros(features.shape[0])
+        for block, span in zip(self._plan.knapsacks, self._tariff.spans, strict=True):
+            weights[span] = block.weights if block else 0
+        direction = features.T @ weights / np.maximum((features**2).sum(axis=0), EXACT)
+        return np.asarray(direction / max(np.sqrt(direction**2 @ (1 / self._metric)), EXACT))
 
     def _limit_for(self, p: int, features: csr_array, lower: Array, upper: Array) -> None:
         """A slack variable with an infinite bound limits its row's multiplier."""
@@ -90,6 +104,7 @@ class Bundling(Generation):
                 return Bounded(start, None, finished)
             prices, weights = self._tariff.prices(best.y), self._plain_weights
             relaxed = self._columns.mixed(best.value, self._support, weights, prices, _ARCHIVED)
+            relaxed = relaxed._replace(noise=_NOISE)
             self._support = relaxed.support
             mean = relaxed.mean[self._integer]
             if self._suits and np.abs(mean - np.round(mean)).max(initial=0) > _NEARLY_WHOLE:
@@ -141,7 +156,7 @@ class Bundling(Generation):
                 break
 
             if not step or best.y is y:
-                centre = self._sides.of_frame(best.y)
+                centre = np.append(self._sides.of_frame(best.y), 0.0)
             bundle, idle, y, top, levels, entries = proximal_step(
                 bundle,
                 idle,
@@ -151,7 +166,7 @@ class Bundling(Generation):
                 self._features,
                 tariff.base,
                 ranges,
-                self._sides.slope,
+                self._slope,
                 centre,
                 self._reach * self._metric,
                 self._limits,
@@ -159,7 +174,7 @@ class Bundling(Generation):
                 _INEXACT,
             )
             spend(_STEP_WORK + _ENTRY_WORK * entries)
-            y = self._in_frame(y)
+            y = self._in_frame((y[:-1] + y[-1] * self._load).clip(*self._limits[:, :-1]))
         points = Support(*bundle)
         self._plain_weights = points.weights[:count]
         self._support = points.take(np.flatnonzero((points.blocks >= 0) & (points.weights > 0)))

@@ -24,6 +24,8 @@ class Relaxed(NamedTuple):
     prices: Array
     """Of the columns, at the best multipliers."""
     support: Support
+    noise: float = 0.0
+    """A smaller fraction in ``mean`` may mean nothing."""
 
 
 class Bounded(NamedTuple):
