@@ -1,4 +1,7 @@
-"""Which variable to split a node on: by pseudo-costs, with trials where they are unknown."""
+"""Which variable to split a node on: by pseudo-costs, with trials where they are unknown.
+
+Switches go first. A block that is still like its twins goes last, and is then told from them.
+"""
 
 from __future__ import annotations
 
@@ -26,8 +29,6 @@ _LEAST_GAIN, _LEAST_SPREAD = 1e-6, 0.1
 """Floors, so that neither side's zero hides what the other does."""
 _LEAST_DEVIATION = 1e-4
 """Of its size: a shared continuous variable whose copies vary less than this is not split."""
-_SURE = 0.02
-"""A switch that is this near to 0 or 1 does not go first."""
 
 
 class Gain(NamedTuple):
@@ -42,6 +43,11 @@ class Choice(NamedTuple):
     split: Split
     distances: Array
     """How far each child moves the variable."""
+
+    @property
+    def moves(self) -> bool:
+        """One that only tells twins apart says nothing about pseudo-costs."""
+        return bool(self.distances.any())
 
     def gain(self, side: int, rise: float) -> Gain:
         return Gain(self.split.column, side, max(rise, 0.0) / self.distances[side])
@@ -86,7 +92,7 @@ class Chooser:
         if alike[needed].min() > 1:
             return self._anchor(box, relaxed, needed, alike)
         needed = needed[alike[needed] == 1]
-        if len(first := needed[self._switches[needed] & (abs(mean[needed] - 0.5) < 0.5 - _SURE)]):
+        if len(first := needed[self._switches[needed]]):
             needed = first
         elif len(clear := needed[abs(mean[needed] % 1 - 0.5) < 0.5 - relaxed.noise]):
             needed = clear
@@ -135,12 +141,13 @@ class Chooser:
         k = (relaxed.prices[columns] / uses).argmin()
         values = relaxed.mean.copy()
         values[columns[k]] = mean[:, k].min() + FEASIBILITY
-        return Choice(self.split(box, columns[k], values), np.full(2, inf))
+        return Choice(self.split(box, columns[k], values), np.zeros(2))
 
     def _distances(self, columns: Array, relaxed: Relaxed) -> Array:
         """How far each side of a split moves each of these; for a range, as a share of its size."""
         mean, deviation = relaxed.mean[columns], relaxed.deviation[columns]
-        part = np.clip(mean % 1, FEASIBILITY, 1 - FEASIBILITY)
+        least = max(FEASIBILITY, relaxed.noise / 10)
+        part = np.clip(mean % 1, least, 1 - least)
         spread = np.maximum(deviation / (np.abs(mean) + deviation + FEASIBILITY), _LEAST_SPREAD)
         return np.where(self._problem.integer[columns], [part, 1 - part], spread)
 

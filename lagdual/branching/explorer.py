@@ -71,13 +71,12 @@ class Explorer:
             self.dual.learn_solution(x)
         return better
 
-    def solve_directly(self, box: Box, deadline: float, start: Array | None = None) -> Answer:
+    def _solve_directly(self, box: Box, deadline: float) -> Answer:
         """Hand the whole model, within ``box``, to the backend."""
         self._session = self._session or self._whole.backend.load(self._whole.problem)
-        cutoff = self.bounds.cutoff if start is None else inf
         seconds, cost = max(deadline - now(), 0.0), self.layout.program.cost
         answer = self._session.solve(
-            Request(cost, start=start, cutoff=cutoff, time_limit=seconds, bounds=box)
+            Request(cost, cutoff=self.bounds.cutoff, time_limit=seconds, bounds=box)
         )
         if answer.points:
             self.offer(answer.points[0])
@@ -126,7 +125,7 @@ class Explorer:
         ):  # a resumed leaf's bound rests on it
             pricing = node.pricing
         node.pricing, node.bound = pricing, max(node.bound, pricing.value)
-        if entry.choice and finished and entry.choice.distances[0] < inf:
+        if entry.choice and finished and entry.choice.moves:
             reached = relaxed.cost if relaxed else node.bound
             self._record(entry.choice, entry.side, reached, entry.parent_cost, findings)
         if node.bound >= self.bounds.cutoff:
@@ -144,7 +143,7 @@ class Explorer:
                 for side, child in enumerate(node.children)
             ]
         if finished and not node.fixing:  # nothing to split on, yet no proof: a matter of digits
-            answer = self.solve_directly(box, deadline)
+            answer = self._solve_directly(box, deadline)
             if answer.bound > node.bound:
                 node.direct = node.bound = answer.bound
             if now() < deadline or answer.status != "stopped" or node.bound >= self.bounds.cutoff:

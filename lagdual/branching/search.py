@@ -20,7 +20,7 @@ from ..run.subsolver import Subsolver, Turn
 from ..structure.symmetry import twin_tables
 from .choice import Gain
 from .frontier import Frontier, Waiting
-from .improver import WAYS
+from .improver import HEURISTICS
 from .worker import PLUNGE, Assignment, Report, Resident
 
 Planner = Callable[[Run, Proof, Mix | None, Sequence[Array]], NodePlan]
@@ -39,7 +39,7 @@ _SHARED_REPORTS = 8
 
 def tree_subsolvers(run: Run, planner: Planner) -> list[Subsolver]:
     nodes = Nodes(run, planner)
-    return [TreeSearch(run, nodes), *(NodeHeuristic(run, nodes, name) for name in WAYS)]
+    return [TreeSearch(run, nodes), *(NodeHeuristic(run, nodes, name) for name in HEURISTICS)]
 
 
 class Nodes:
@@ -87,7 +87,7 @@ class Nodes:
             return self._run.stores.root_ended < inf and self._run.stores.root is None
         return self.open_bound >= self._run.bounds.cutoff
 
-    def send(self, way: str, waiting: Waiting, turn: Turn, limit: float) -> Future[Any]:
+    def send(self, task: str, waiting: Waiting, turn: Turn, limit: float) -> Future[Any]:
         assert self.frontier is not None
         run, bound = self._run, waiting.entry.node.bound
         ceiling = inf if bound == -inf else bound + _PLUNGE_DEPTH * (run.bounds.cutoff - bound)
@@ -97,7 +97,7 @@ class Nodes:
             min(limit, run.clock.remaining),
         )
         assignment = Assignment(
-            way,
+            task,
             waiting.entry,
             self.frontier.box(waiting),
             turn.seconds,
@@ -116,6 +116,13 @@ class Nodes:
             turn.work = report.seconds
             if report.solution is not None:
                 turn.found(report.solution)
+
+    def best_mix(self) -> Mix | None:
+        """That of the best open node's parent."""
+        entry = self.frontier.sample(0).entry if self.frontier else None
+        return (
+            self._resident.plan.mix(entry.support, entry.start) if entry and entry.support else None
+        )
 
     def proof(self) -> Proof:
         assert self.frontier is not None
@@ -169,6 +176,7 @@ class TreeSearch(Subsolver):
             frontier.push(waiting)
             return
         frontier.graft(waiting, report.node, report.findings.waiting)
+        stores.mix = nodes.best_mix() or stores.mix
         nodes.gains.append((number, report.findings.gains))
         stores.steps, stores.nodes = stores.steps + 1, stores.nodes + report.findings.nodes
         if report.findings.out_of_time:
@@ -178,7 +186,7 @@ class TreeSearch(Subsolver):
 
 
 class NodeHeuristic(Subsolver):
-    """One of the ways of ``Improver``, from one of the better open nodes."""
+    """One of the heuristics of ``Improver``, from one of the better open nodes."""
 
     def __init__(self, run: Run, nodes: Nodes, name: str) -> None:
         self._run, self._nodes, self.name = run, nodes, name
@@ -187,7 +195,7 @@ class NodeHeuristic(Subsolver):
         nodes = self._nodes
         if nodes.frontier is None or nodes.exhausted or not nodes.room:
             return False
-        if WAYS[self.name].improves and self._run.solutions.x is None:
+        if HEURISTICS[self.name].improves and self._run.solutions.x is None:
             return False
         # The first node goes first: most small trees are done before a heuristic would be.
         return bool(self._run.stores.nodes or nodes.plunges or nodes.frontier.full)
@@ -198,7 +206,9 @@ class NodeHeuristic(Subsolver):
             waiting = nodes.frontier.sample(turn.random.random() ** _LEANING)
         else:
             _, waiting = next(iter(nodes.plunges.values()))
-        limit = max(nodes.limit, _TRY_SHARE * self._run.clock.elapsed) * WAYS[self.name].length
+        limit = (
+            max(nodes.limit, _TRY_SHARE * self._run.clock.elapsed) * HEURISTICS[self.name].length
+        )
         return nodes.send(self.name, waiting, turn, limit)
 
     def merge(self, turn: Turn, result: Report | None) -> None:

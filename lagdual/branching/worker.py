@@ -20,13 +20,13 @@ from ..structure.layout import Layout
 from ..workers.pool import Job
 from .choice import Gain
 from .explorer import Explorer, Findings, Open
-from .improver import WAYS, Improver
+from .improver import HEURISTICS, Improver
 
 PLUNGE = "plunge"
 
 
 class Assignment(NamedTuple):
-    way: str
+    task: str
     """The name of a heuristic, or ``PLUNGE``."""
     entry: Open
     box: Box
@@ -82,14 +82,14 @@ class Resident:
             before, findings = bounds.solutions.value, Findings()
             # On a thread the assignment is not a copy, and the tree may be read at any moment.
             entry = assignment.entry._replace(node=replace(assignment.entry.node))
-            if assignment.way == PLUNGE:
+            if assignment.task == PLUNGE:
                 ends = began + assignment.seconds, began + assignment.limit
                 findings = explorer.plunge(entry, assignment.box, *ends, assignment.ceiling)
                 known.add(assignment.number)
             else:
                 explorer.dual.learn(entry.support or self.plan.support)
                 improver.random = np.random.default_rng(assignment.seed)
-                WAYS[assignment.way].search(
+                HEURISTICS[assignment.task].search(
                     improver, assignment.box, entry.start, began + assignment.limit
                 )
             better = bounds.solutions.x if bounds.solutions.value < before else None

@@ -31,6 +31,7 @@ _PASSES, _INEXACT = 12, 0.15
 _FIRST_REACH = 0.01
 """In typical costs."""
 _LOAD_REACH = 100.0
+"""Times as far a step reaches along the knapsacks' weights."""
 _GOOD, _LONGER, _BAD, _SHORTER = 0.5, 1.3, 1.5, 0.8
 """A step that gains this share of its prediction lengthens the reach. A bad loss shortens it."""
 _WINDOW = 6

@@ -164,23 +164,19 @@ class Generation:
                 return optimum.value
         return best.value
 
-    def regrets(self, box: Box, pricing: Pricing, deadline: float) -> tuple[Array, Array]:
-        values, flips, claims = self._flips(box, pricing, deadline)
-        claims = claims[self._tariff.block_at]  # infinite for a block that has not answered
-        regrets = np.subtract(flips, claims, out=np.zeros(len(flips)), where=np.isfinite(claims))
-        return self._columns.on_columns(values), self._columns.on_columns(regrets)
-
     def fixing(self, box: Box, pricing: Pricing, cutoff: float, deadline: float) -> Fixing | None:
         if cutoff == inf or pricing.value == -inf:
             return None
-        values, flips, claims = self._flips(box, pricing, deadline)
+        y, claims = self._unpacked(pricing)
+        self._pricer.restrict(box, 1)
+        values, others = self._pricer.other_values(y, deadline)
         free = np.flatnonzero(self._binary & (box.lower < box.upper))
         at = self._tariff.first[free]
-        totals = pricing.value + flips[at] - claims[self._tariff.block_at[at]]
+        totals = pricing.value + others[at] - claims[self._tariff.block_at[at]]
         if not (chosen := totals >= cutoff).any():
             return None
         at, least = at[chosen], np.full(len(claims), inf)
-        np.minimum.at(least, self._tariff.block_at[at], flips[at])
+        np.minimum.at(least, self._tariff.block_at[at], others[at])
         columns = free[chosen].astype(np.int32)
         return Fixing(float(totals[chosen].min()), columns, values[at] > 0.5, pack(least))
 
@@ -252,9 +248,3 @@ class Generation:
         levels = np.append(optimum.levels, 0)[self._columns.row_of[owners]] - EXACT * self._unit
         wanted = (costs < levels) | (found.blocks < 0) | self._has_terms[owners]
         return found.points(np.flatnonzero(wanted))
-
-    def _flips(self, box: Box, pricing: Pricing, deadline: float) -> tuple[Array, Array, Array]:
-        """At each position, the best value and a bound for any other; and the blocks' claims."""
-        y, claims = self._unpacked(pricing)
-        self._pricer.restrict(box, 1)
-        return *self._pricer.other_values(y, deadline), claims

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from lagdual_backends.compiled.capacities import Capacity, as_capacity
-from lagdual_backends.problem import Array, Term
+from lagdual_backends.problem import Array, Request, Term
 
 from ..certificate.frame import Frame, Tariff
 from ..certificate.proof import Proof
-from ..certificate.tree import Pricing, pack
+from ..certificate.tree import Pricing, pack, unpack
 from ..lagrangian.search import Run, same_blocks
 from ..run.mix import Mix
 from ..structure.symmetry import is_symmetry, twin_tables
@@ -25,38 +27,57 @@ _POINTS_PER_ROW = 2
 """Of the root's points, the first master gets this many for each of its rows."""
 _MERGED = 0.75
 """The share of the blocks that twins must spare for the root to give way at once."""
+_known: WeakKeyDictionary[Run, list[Capacity | None]] = WeakKeyDictionary()
 
 
+@dataclass(frozen=True, eq=False)
 class _Plan(GenerationPlan):
+    compiled: bool
+    tariff: Tariff
+    first: Mix | None
+    """The root's, if that gave way before it had converged."""
+
     def open(self) -> NodeDual:
-        return Generation(self)
+        return Bundling(self) if self.compiled else Generation(self)
+
+    def mix(self, support: Support, pricing: Pricing) -> Mix | None:
+        if self.first is None:
+            return None
+        tariff, points, weights = self.tariff, list(self.first.points), list(self.first.weights)
+        rows = support.rows
+        blocks = support.blocks[rows]
+        for i in np.unique(support.blocks[support.blocks >= 0]).tolist():
+            own, at, span = np.flatnonzero(support.blocks == i), blocks == i, tariff.spans[i]
+            points[i], weights[i] = (
+                np.zeros((len(own), span.stop - span.start)),
+                support.weights[own],
+            )
+            places = np.searchsorted(own, rows[at]), support.positions[at] - span.start
+            points[i][places] = support.values[at]
+        prices = tariff.prices(unpack(pricing.multipliers, tariff.size))
+        return Mix(points, weights, [Request(prices[span]) for span in tariff.spans])
 
 
-class _CompiledPlan(_Plan):
-    def open(self) -> NodeDual:
-        return Bundling(self)
-
-
-def knapsacks(run: Run, tariff: Tariff | None = None) -> list[Capacity | None]:
-    """The blocks that nodes solve together in compiled code."""
-    layout = run.layout
-    terms = tariff.block_terms if tariff else [[]] * len(layout.parts)
-    return [
-        as_capacity(problem) if run.solvers.compiled and not (part.solver or own) else None
-        for part, problem, own in zip(layout.parts, layout.problems, terms, strict=True)
-    ]
+def _knapsacks(run: Run) -> list[Capacity | None]:
+    """The blocks that nodes can solve together in compiled code."""
+    if run not in _known:
+        _known[run] = [
+            as_capacity(problem) if run.solvers.compiled and not part.solver else None
+            for part, problem in zip(run.layout.parts, run.layout.problems, strict=True)
+        ]
+    return _known[run]
 
 
 def outruns_the_root(run: Run) -> bool:
     """Whether node zero solves the dual far faster, as it takes most blocks in one go."""
     layout = run.layout
-    if run.plain or layout.width > 1 or not len(layout.links):
+    if run.plain or layout.width > 1 or not (len(layout.links) and run.solvers.compiled):
         return False
     blocks = sum(len(part.rows) > 0 for part in layout.parts)
-    if sum(block is not None for block in knapsacks(run)) == blocks:
+    if sum(block is not None for block in _knapsacks(run)) == blocks:
         return True
     twins = twin_tables(run.program, layout.parts, layout.links)
-    return run.solvers.compiled and sum(len(table) - 1 for table in twins) > _MERGED * blocks
+    return sum(len(table) - 1 for table in twins) > _MERGED * blocks
 
 
 def fits(run: Run, proof: Proof) -> bool:
@@ -91,10 +112,10 @@ def generation_plan(run: Run, root: Proof, mix: Mix | None, twins: Sequence[Arra
             weights += own[order].tolist()
     support = Support.of(points, np.array(weights, dtype=float))
     backend = run.solvers.other("the points", run.program.problem).backend
-    kind = _CompiledPlan if run.solvers.compiled else _Plan
-    return kind(
-        layout, run.pool.blocks, knapsacks(run, tariff), backend, frame, start, support, twins
-    )
+    pairs = zip(_knapsacks(run), tariff.block_terms, strict=True)
+    knapsacks = [None if terms else block for block, terms in pairs]
+    rest = run.solvers.compiled, tariff, mix if outruns_the_root(run) else None
+    return _Plan(layout, run.pool.blocks, knapsacks, backend, frame, start, support, twins, *rest)
 
 
 def _terms(root: Proof) -> list[tuple[Term, Sequence[int]]]:

@@ -8,6 +8,7 @@ from lagdual_backends.problem import Array
 
 from ..certificate.frame import Frame
 from ..certificate.tree import Box, Fixing, Pricing
+from ..run.mix import Mix
 from .support import Support
 
 
@@ -62,9 +63,6 @@ class NodeDual(Protocol):
     def estimate(self, box: Box, around: Pricing, cutoff: float, effort: Effort) -> float:
         """A quick guess at the box's bound, which proves nothing."""
 
-    def regrets(self, box: Box, pricing: Pricing, deadline: float) -> tuple[Array, Array]:
-        """Each column's cheapest value at ``pricing``, and how much any other adds at least."""
-
     def fixing(self, box: Box, pricing: Pricing, cutoff: float, deadline: float) -> Fixing | None:
         """The binaries whose other value would lift ``pricing`` to ``cutoff``."""
 
@@ -83,5 +81,8 @@ class NodePlan(Protocol):
 
     @property
     def support(self) -> Support: ...
+
+    def mix(self, support: Support, pricing: Pricing) -> Mix | None:
+        """A node's points and prices for the heuristics, if they are better than the root's."""
 
     def open(self) -> NodeDual: ...
