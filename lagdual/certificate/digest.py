@@ -94,8 +94,10 @@ def _by_digest(old: Mapping[str, Any], program: Program, told: list[str]) -> lis
     found = {key: table.changes(sums[key]) for key, table in tables.items()}
     # A table's total does not depend on the names, but for that of the coefficients.
     alike = {key for key, table in tables.items() if table.sums(1)[0, 0] == sums[key][0].sum()}
-    if found["kind"][1] and alike >= tables.keys() - {"coefficients"} and not resized:
-        return ["its numbers look the same, but its variables have other names", *told]
+    if found["kind"][1] and "kind" in alike:
+        same = alike >= tables.keys() - {"coefficients"}
+        but = "its numbers look the same, but" if same else "some of its numbers differ, and"
+        return [f"{but} its variables have other names", *resized, *told]
     vague = [
         f"{'other' if changes else 'some'} {_plural(key)} differ"
         for key, (changes, others) in found.items()

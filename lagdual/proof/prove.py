@@ -114,8 +114,7 @@ def prove(
     certificate, program = as_certificate(certificate), take_program(model)
 
     def attempt(part: Certificate) -> ExactProof:
-        inner = clock.within(clock.remaining)  # which its provers stop when they end
-        return _attempt(part, program, certificate.bound, inner, size_limit, workers, progress)
+        return _attempt(part, program, certificate.bound, clock, size_limit, workers, progress)
 
     proof = None
     if (own := certificate.own) is not None and own is not certificate:
@@ -123,13 +122,11 @@ def prove(
             proof = attempt(own)
     if proof is None:
         proof = attempt(certificate)
-    elif proof.shortfall != 0 and proof.signal is None and not clock.stopped:
+    elif proof.shortfall != 0 and not clock.stopped:
         with suppress(SolverError):
             whole = attempt(certificate)
-            proof = replace(
-                min(proof, whole, key=_shortfall), limit=whole.limit, signal=whole.signal
-            )
-    proof = replace(proof, seconds=clock.elapsed)
+            proof = replace(min(proof, whole, key=_shortfall), limit=whole.limit)
+    proof = replace(proof, seconds=clock.elapsed, signal=clock.signal)
     if output is not None:
         proof.save(output)
     return proof
