@@ -105,7 +105,7 @@ def test_the_exact_proof_is_of_the_better_bound_that_can_be_proved(run, monkeypa
     assert proof.shortfall == pytest.approx(result.bound - proof.bound)
 
 
-@pytest.mark.parametrize(("name", "version"), [("sum", 1), ("tree", 2)])
+@pytest.mark.parametrize(("name", "version"), [("sum", 1), ("tree", 2), ("own", 3)])
 def test_each_version_opens_whole_verifies_and_resumes(name, version):
     path = Path(__file__).with_name("certificates") / f"{name}.json"
     certificate, model = ld.Certificate.load(path), ld.read(path.with_suffix(".lp"))
