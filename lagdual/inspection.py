@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass
+from textwrap import wrap
 from typing import Any
 
+from .driver.outlook import outlook
 from .duals.auto import Auto
 from .duals.guarantees import Guarantee, guarantee_of
 from .formats import dec
@@ -40,6 +42,8 @@ class Inspection:
     dual: str
     """The one that ``Auto`` would run."""
     reason: str
+    outlook: str = ""
+    """Whether the blocks promise to help, and if not, why."""
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -61,6 +65,7 @@ class Inspection:
                 str(self.guarantee or "none: it needs packing or covering blocks on a tree")
             ],
             "auto": [self.reason],
+            "outlook": wrap(self.outlook, 66),
         }
         return "\n".join(f"{key:<11}" + f"\n{'':<13}".join(lines) for key, lines in facts.items())
 
@@ -90,6 +95,7 @@ def inspect(model: Any, *, blocks: Any = None, write_dec: PathLike | None = None
         guarantee=guarantee_of(layout, 2),
         dual=auto._choice(layout),
         reason=auto._plan(layout, plain=False),
+        outlook=outlook(inside, layout),
     )
 
 

@@ -1,16 +1,21 @@
 """A run moves to blocks that prove more, and gives up those that prove nothing."""
 
+from contextlib import closing
 from dataclasses import replace
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 
 import numpy as np
 import pytest
 
 import kinds
 import lagdual as ld
+from lagdual.driver import setup
 from lagdual.model.model import model_of
-from lagdual.structure.find import divided
+from lagdual.structure.find import divided, with_found_blocks
 from lagdual.structure.partition import by_graph, by_time, merged
+from lagdual.structure.presolve import presolved
+from lagdual.workers.lanes import ThreadLane
+from lagdual_backends.clock import ExpiredError
 
 COUNTED = {"backend": "highs", "workers": 1, "compiled": False}
 
@@ -28,14 +33,13 @@ def entry(result, name):
     return sum(entry["seconds"] for entry in result.account if entry["name"] == name)
 
 
-@pytest.mark.parametrize("seed", [1])
-def test_the_trial_moves_to_the_stronger_blocks_and_the_proof_verifies(seed):
-    inside = weak_and_strong(seed)
+def test_the_trial_proves_what_stronger_blocks_do_and_the_proof_verifies():
+    inside = weak_and_strong(1)
     strong = model_of(divided(inside.program, inside.rivals[0], "by hand"))
     optimum = ld.solve(strong, **COUNTED).objective
     options = COUNTED | {"whole": False, "branch": False, "work_limit": 20}
     result = ld.solve(model_of(inside), **options)
-    assert any("chosen by trial" in note for note in result.notes) or entry(result, "trial")
+    assert entry(result, "trial")
     assert result.dual_bound == pytest.approx(optimum)
     assert result.verdict.startswith("The blocks helped")
     assert ld.verify(result.certificate, model_of(inside), backend="highs", workers=1).valid
@@ -124,3 +128,75 @@ def test_merging_takes_in_the_rows_with_prices():
     assert coarser[dear] >= 0
     assert is_division(problem, coarser)
     assert len(set(coarser) - {-1}) == 5
+
+
+def job_shop(seed, jobs=8, machines=3):
+    """With big-M rows for the order of each two jobs on a machine, whose LP proves nothing."""
+    sketch = kinds.Sketch(seed, "st")
+    length = sketch.random.integers(2, 10, (jobs, machines))
+    big = int(length.sum())
+    for j in range(jobs):
+        route = sketch.random.permutation(machines).tolist()
+        for a, b in pairwise(route):
+            sketch.row(None, {("s", j, b): 1, ("s", j, a): -1}, lower=length[j, a])
+        late = {("t", j): 1, ("s", j, route[-1]): -1}
+        sketch.row(None, late, lower=length[j, route[-1]] - 1.3 * length[j].sum())
+        sketch.cost["t", j] = 1
+    for m, (i, j) in product(range(machines), combinations(range(jobs), 2)):
+        first, second, before = ("s", i, m), ("s", j, m), ("y", m, i, j)
+        sketch.row(m, {second: 1, first: -1, before: -big}, lower=length[i, m] - big)
+        sketch.row(m, {first: 1, second: -1, before: big}, lower=length[j, m])
+    return sketch.shuffled()[0]
+
+
+def test_a_hopeless_dual_is_given_up_and_the_run_says_so(monkeypatch):
+    monkeypatch.setattr(setup, "_LEAST_GRACE", 0.0)
+    monkeypatch.setattr(setup, "_GRACE_SHARE", 0.0)
+    model = model_of(with_found_blocks(job_shop(0)))
+    result = ld.solve(model, work_limit=0.8, **COUNTED)
+    assert result.verdict.startswith("The blocks did not help")
+    assert "given up" in result.verdict
+    assert result.status in ("work_limit", "optimal")
+    assert ld.inspect(model).outlook.startswith("The blocks may not help")
+
+
+def test_inspect_says_whether_the_blocks_promise_to_help():
+    weak = weak_and_strong(0)
+    strong = divided(weak.program, weak.rivals[0], "by hand")
+    whole = divided(weak.program, 0 * weak.rivals[0], "by hand")
+    assert ld.inspect(model_of(strong)).outlook.startswith("The blocks promise to help")
+    assert "weak" in ld.inspect(model_of(weak)).outlook
+    assert "no structure" in ld.inspect(model_of(whole)).outlook
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_blocks_are_found_behind_columns_that_rows_fix(seed):
+    sketch = kinds.assignment(seed, machines=4, jobs=12)
+    for k, (block, terms, _, _) in enumerate(list(sketch.rows)):
+        if block is not None:  # an option that ties the machines together, and is switched off
+            terms.update({("off", (block + step) % 4): 3 + k for step in range(3)})
+    sketch.row(None, [("off", k) for k in range(4)], upper=0)
+    program, blocks = sketch.shuffled()
+    found = with_found_blocks(program)
+    assert {frozenset(part.rows.tolist()) for part in found.parts} == blocks
+    whole = divided(program, np.zeros(program.problem.height, dtype=int), "by hand")
+    result, reference = (ld.solve(model_of(inside), **COUNTED) for inside in (found, whole))
+    assert result.bound == pytest.approx(reference.objective)
+
+
+def test_presolve_drops_only_what_ties_nothing():
+    sketch = kinds.Sketch(0, "z")
+    sketch.row(None, {("z",): 1, ("a",): -2, ("b",): -3}, 0, 0)  # defines z, which stays ≥ 0
+    sketch.row(None, {("z", 1): 1, ("a",): -3, ("b",): 2}, 0, 0)  # needs 3a ≥ 2b
+    sketch.row(None, [("a",), ("b",)], upper=2)
+    sketch.row(0, [("c",)], upper=0)
+    sketch.row(None, {("a",): 1, ("b",): 1, ("c",): 5}, upper=1.5)
+    smaller = presolved(sketch.shuffled()[0].problem)
+    assert sorted(np.diff(smaller.matrix.indptr)) == [0, 0, 0, 2, 3]
+
+
+def test_finding_ends_with_its_run():
+    program = kinds.assignment(0).shuffled()[0]
+    with closing(ThreadLane()) as lane:
+        lane.expire()
+        assert isinstance(lane.submit(with_found_blocks, program).exception(), ExpiredError)

@@ -62,7 +62,7 @@ def finding(options: Namespace) -> None:
         began = monotonic()
         found = with_found_blocks(given.program)
         took = monotonic() - began
-        if _blocks(found) == _blocks(given) and not found.rivals:
+        if _blocks(found) == _blocks(given):
             verdict = "the same blocks"
         else:
             bounds = (_bound(inside, options.seconds or _SECONDS) for inside in (found, given))

@@ -86,7 +86,7 @@ class Setup(Subsolver):
 
     def close(self) -> None:
         if self._task:
-            self._task.add_done_callback(lambda _: self._team and self._team.close())
+            self._task.add_done_callback(lambda _: self._team.close() if self._team else None)
 
     def _whole(self) -> list[Subsolver]:
         plan, stores = self._plan, self._stores
@@ -106,10 +106,10 @@ class Setup(Subsolver):
     def _first_blocks(self) -> list[Subsolver]:
         plan, stores = self._plan, self._stores
         self.inside = inside = inside_of(plan.model)
-        layout, held = Layout.of(inside, plan.plain), stores.bounds.own
+        layout, held = Layout.of(inside, plan.plain), stores.bounds.held
         may_choose = plan.dual._does_whatever_is_fastest and not plan.plain and layout.obstacle
-        if may_choose and held and not same_blocks(layout.parts, held[0].parts):
-            layout = Layout.of(inside := as_resumed(inside, held[0].parts))
+        if may_choose and held and not same_blocks(layout.parts, held.parts):
+            layout = Layout.of(inside := as_resumed(inside, held.parts))
         team = self._open(inside, layout)
         self.notes += team.run.solvers.notes
         subsolvers = team.begin()

@@ -183,13 +183,13 @@ class Program:
         """Some rows, over sorted ``columns`` that include all of theirs."""
         checkpoint()
         whole = self.problem
-        part = whole.matrix[rows]
-        local = np.searchsorted(columns, part.indices).astype(np.int32)
+        entries, starts = self._entries(rows)
+        local = np.searchsorted(columns, whole.matrix.indices[entries]).astype(np.int32)
         semi = {}
         if whole.semi:
             semi = {k: whole.semi[j] for k, j in enumerate(columns.tolist()) if j in whole.semi}
         return Problem(
-            csr_array((part.data, local, part.indptr), shape=(len(rows), len(columns))),
+            csr_array((whole.matrix.data[entries], local, starts), shape=(len(rows), len(columns))),
             whole.row_lower[rows],
             whole.row_upper[rows],
             whole.lower[columns],
@@ -199,7 +199,18 @@ class Program:
         )
 
     def columns_of(self, rows: Array) -> Array:
-        return np.unique(self.problem.matrix[rows].indices).astype(np.int64)
+        checkpoint()
+        return np.unique(self.problem.matrix.indices[self._entries(rows)[0]]).astype(np.int64)
+
+    def _entries(self, rows: Array) -> tuple[Array, Array]:
+        """Where these rows' entries are in the matrix, and where each row's begin among them.
+
+        For a small block, SciPy's indexing takes ten times as long.
+        """
+        indptr, rows = self.problem.matrix.indptr, np.asarray(rows, dtype=np.int64)
+        firsts, starts = indptr[rows], np.zeros(len(rows) + 1, dtype=np.int32)
+        np.cumsum(lengths := indptr[rows + 1] - firsts, out=starts[1:])
+        return np.repeat(firsts - starts[:-1], lengths) + np.arange(starts[-1]), starts
 
     def row_key(self, row: int) -> bytes:
         """Equal for rows with equal content."""

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
+from lagdual_backends.clock import checkpoint
 from lagdual_backends.problem import Array
 
 from .families import Rows
@@ -64,6 +65,7 @@ class _Growth:
         weights, linking = self._weights, []
         group = np.arange(len(weights), dtype=np.int32)
         for f in order:
+            checkpoint()
             left, right = (group[end] for end in self._pairs[f])
             if not (apart := left != right).any():
                 continue

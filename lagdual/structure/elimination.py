@@ -14,10 +14,12 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array, diags_array
 from scipy.sparse.linalg import spilu
 
+from lagdual_backends.clock import checkpoint
 from lagdual_backends.problem import Array, Problem
 
 _MAX_SEPARATOR = 300
 _MAX_EDGES = 20_000_000
+_LONG_ROW = 40
 _BLOCK_COLUMNS = 40
 _OWN_PER_SHARED = 1.8
 """A block is cut off once it has this many variables of its own for each that it shares."""
@@ -34,12 +36,14 @@ class EliminationTree:
         self._home[rows] = ranked.indices[ranked.indptr[rows]]
         bags: dict[int, set[int]] = defaultdict(set)
         for i in rows.tolist():
+            checkpoint()
             bags[int(self._home[i])].update(
                 ranked.indices[ranked.indptr[i] : ranked.indptr[i + 1]].tolist()
             )
         self.separators: list[Array] = []
         self._parent: list[int] = []
         for node in range(len(order)):
+            checkpoint()
             bag = bags.pop(node, set()) - {node}
             if len(bag) > _MAX_SEPARATOR:
                 raise TooDense
@@ -58,6 +62,7 @@ class EliminationTree:
         least = min(_BLOCK_COLUMNS, n / 6)
         own, cut, last_cut = [1] * n, [False] * n, [-1] * n
         for node, above in enumerate(parent):
+            checkpoint()
             if above < 0:
                 if own[node] < least / 2 and last_cut[node] >= 0:
                     cut[last_cut[node]] = False  # too little is left over for a block
@@ -95,7 +100,9 @@ def decompose_tree(problem: Problem) -> EliminationTree | None:
     if not pattern.nnz or lengths.max() > _MAX_SEPARATOR or lengths @ lengths > _MAX_EDGES:
         return None
     trees: list[EliminationTree] = []
-    for order in (_by_cardinality, _by_degree):
+    # SuperLU cannot be stopped, and on long rows it is slow and seldom finds the narrower tree.
+    dense = lengths @ lengths > max(_MAX_EDGES / 10, _LONG_ROW * pattern.nnz)
+    for order in (_by_cardinality, _by_degree)[: 2 - int(dense)]:
         # No bag is smaller than the longest row, so near that a second try gains little.
         if not trees or trees[0].width >= 2 * lengths.max():
             with suppress(TooDense):
@@ -115,6 +122,7 @@ def _by_cardinality(pattern: csr_array) -> Array:
     waiting[0], top = list(range(pattern.shape[0])), 0
     visited: dict[int, None] = {}
     while top >= 0:
+        checkpoint()
         if not waiting[top]:
             top -= 1
         elif seen_in[row := waiting[top].pop()] == top:

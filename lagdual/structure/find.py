@@ -17,8 +17,9 @@ from ..model.program import Program
 from .elimination import decompose_tree
 from .equalities import equality_rows, identify
 from .peel import stars
+from .presolve import presolved, restored
 from .proposals import Proposals
-from .score import is_useful
+from .score import GOOD, is_useful
 
 BY_ROWS = "by setting aside linking rows"
 _TINY = 1000
@@ -66,9 +67,25 @@ def _candidates(problem: Problem, row_names: Sequence[str]) -> Iterator[tuple[st
     for labels in stars(problem, every):
         yield "around a first stage", [labels]
     proposals.refine()
-    yield BY_ROWS, proposals.best()
+    yield BY_ROWS, _unhidden(problem, row_names, proposals)
     if tree:
         yield "by tree decomposition", [tree.blocks(every)]
+
+
+def _unhidden(problem: Problem, row_names: Sequence[str], proposals: Proposals) -> list[Array]:
+    """The best of ``proposals``, after the presolved model's blocks if those look clearly better.
+
+    Where they look alike, the rows as written have the truer families.
+    """
+    found = proposals.best()
+    if proposals.penalty <= GOOD or (smaller := presolved(problem)) is problem:
+        return found
+    if not smaller.matrix.nnz or not (hidden := Proposals(smaller, row_names)).best():
+        return found
+    if found and hidden.penalty + GOOD > min(proposals.penalty, hidden.penalty_of(found[0])):
+        return found
+    labels = restored(problem, smaller, hidden.best()[0])
+    return [labels, *found] if is_useful(np.diff(problem.matrix.indptr), labels) else found
 
 
 def _only_holder(problem: Problem, labels: Array) -> Array:

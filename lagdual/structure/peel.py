@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse import block_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
+from lagdual_backends.clock import checkpoint
 from lagdual_backends.problem import Array, Problem
 
 from .score import LARGEST_SHARE
@@ -40,6 +41,7 @@ def stars(problem: Problem, eligible: Array) -> Iterator[Array]:
     if np.bincount(finest + 1, lengths)[1:].max(initial=0) > LARGEST_SHARE * lengths.sum():
         return  # setting fewer columns aside would leave that block no smaller
     for aside in asides:
+        checkpoint()
         labels = finest if aside is asides[-1] else _apart(pattern, aside)
         if not (own := labels >= 0).any():
             continue

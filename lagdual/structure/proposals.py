@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from lagdual_backends.clock import checkpoint
 from lagdual_backends.problem import Array, Problem
 
 from .borders import borders, without
@@ -46,19 +47,22 @@ class Proposals:
             self._add(without(rows, longest) for longest in heaviest(rows.lengths))
 
     @property
-    def _penalty(self) -> float:
+    def penalty(self) -> float:
         return min((division.penalty for division in self._found.values()), default=np.inf)
+
+    def penalty_of(self, labels: Array) -> float:
+        return scored(self._rows, labels).penalty
 
     @property
     def convincing(self) -> bool:
         """Whether the best has a fair penalty, and rows that run across its blocks."""
-        return self._penalty <= _FAIR and self._ranked()[0].reach >= _ACROSS
+        return self.penalty <= _FAIR and self._ranked()[0].reach >= _ACROSS
 
     def best(self) -> list[Array]:
         """The labels of the best division, then those of its rivals."""
         chosen: list[Division] = []
         for division in self._ranked():
-            close = division.penalty <= self._penalty + DOUBT and len(chosen) <= _MAX_RIVALS
+            close = division.penalty <= self.penalty + DOUBT and len(chosen) <= _MAX_RIVALS
             if close and not any(_akin(division, other) for other in chosen):
                 chosen.append(division)
         return [division.labels for division in chosen]
@@ -67,7 +71,7 @@ class Proposals:
         return sorted(self._found.values(), key=lambda division: division.penalty)
 
     def _settled(self, good: float) -> bool:
-        return self._penalty <= (_FAIR if len(self._rows.row_of) > _MANY_ENTRIES else good)
+        return self.penalty <= (_FAIR if len(self._rows.row_of) > _MANY_ENTRIES else good)
 
     def _try(self, family: Array) -> None:
         if any(np.array_equal(family, old) for old in self._tried):
@@ -81,6 +85,7 @@ class Proposals:
 
     def _add(self, divisions: Iterable[Array]) -> None:
         for labels in divisions:
+            checkpoint()
             key = np.packbits(labels < 0).tobytes()
             if key not in self._found and is_useful(self._rows.lengths, labels):
                 division = scored(self._rows, labels)

@@ -37,6 +37,9 @@ class Division:
     """The most columns in one block."""
     reach: float
     """How many blocks a linking row touches, on average."""
+    integral: float = 0.0
+    large: float = 0.0
+    """The shares of the blocks' non-zeros in those that look like networks, and in large ones."""
 
 
 def scored(rows: Rows, labels: Array) -> Division:
@@ -65,14 +68,16 @@ def scored(rows: Rows, labels: Array) -> Division:
     integral = (network & (of_rows(~rows.uniform) == 0)) | (of_columns(p.integer) == 0)
     cyclic = entries >= of_rows(inside) + width
     tangled = _TANGLE * cyclic * (1 - 1 / np.maximum(of_rows(rows.knapsack), 1))
-    large = share * np.interp(width, (_SMALL_BLOCK, _LARGE_BLOCK), (0, 1))
+    size = np.interp(width, (_SMALL_BLOCK, _LARGE_BLOCK), (0, 1))
+    large = share * size
     uneven = min(_UNEVEN * (len(share) * share @ share - 1), _MOST_UNEVEN)
     penalty = _links(rows, linking) / proper.sum() + share @ (integral + tangled + large) + uneven
 
     touching = linking[rows.row_of] & (home[p.matrix.indices] >= 0)
     pairs = np.unique(rows.row_of[touching] * len(share) + home[p.matrix.indices[touching]])
     reach = len(pairs) / max(linking.sum(), 1)
-    return Division(labels, float(penalty), len(share), int(width.max()), float(reach))
+    shares = float(share @ integral), float(share @ size)
+    return Division(labels, float(penalty), len(share), int(width.max()), float(reach), *shares)
 
 
 def largest_share(lengths: Array, labels: Array) -> float:

@@ -9,6 +9,7 @@ from math import ceil, gcd, isfinite, lcm
 
 import numpy as np
 
+from lagdual_backends.clock import checkpoint
 from lagdual_backends.problem import Array
 from lagdual_backends.tolerances import OPTIMALITY
 
@@ -27,11 +28,14 @@ def share_rows(program: Program, parts: Sequence[Part]) -> list[Part]:
     """Copy each row of shared variables only into every block that holds them all."""
     width = program.problem.width
     rows = rows_within(program, holder_counts(parts, width) > 1)
+    if not len(rows):
+        return [p if p.solver else replace(p, rows=np.unique(p.rows)) for p in parts]
     pattern = (program.problem.matrix[rows] != 0).astype(float)
     held = (incidence([part.columns for part in parts], width) @ pattern.T).tocsr()
     lengths = np.diff(pattern.indptr)
     strengthened = []
     for i, part in enumerate(parts):
+        checkpoint()
         span = slice(held.indptr[i], held.indptr[i + 1])
         complete = rows[held.indices[span][held.data[span] == lengths[held.indices[span]]]]
         # A user's function knows the block's own rows only.

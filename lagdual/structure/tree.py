@@ -10,6 +10,7 @@ import numpy as np
 from scipy.sparse import triu
 from scipy.sparse.csgraph import minimum_spanning_tree
 
+from lagdual_backends.clock import checkpoint
 from lagdual_backends.problem import Array
 
 from ..model.part import Part, holder_counts, incidence
@@ -39,6 +40,7 @@ def block_tree(parts: Sequence[Part], width: int) -> tuple[list[Part], list[Edge
     holders = incidence(shared, width).tocsc()
     copies = defaultdict(list)
     for j in split:
+        checkpoint()
         front = set(holders.indices[holders.indptr[j] : holders.indptr[j + 1]].tolist())
         while len(front) > 1:  # climb until all holders meet
             deepest = max(front, key=depth.__getitem__)
