@@ -64,13 +64,14 @@ class TermSearch:
         run, ascent = self._run, self._ascent
         # The blocks' LPs give a first bound at once, however hard their MIPs turn out to be.
         relax = first and run.program.problem.discrete and not run.plain
+        relax |= self._lp_status == "infeasible"  # all that is left is to name a block
         evaluation = ascent.evaluate(relax, overlap=run.pool.crew.size > 1)
         if evaluation.proof.value == inf:
             return Step(evaluation.proof.of_culprit())
-        if relax:
-            return Step(evaluation.proof)
         if self._lp_status == "infeasible":
             return Step(whole.infeasible(run))
+        if relax:
+            return Step(evaluation.proof)
         if self._lp_status == "unbounded":
             return whole.unbounded_or_infeasible(run)
         try:
