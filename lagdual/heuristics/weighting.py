@@ -24,6 +24,9 @@ from .compiled import CompiledSearch
 if TYPE_CHECKING:
     from lagdual_backends.compiled.entry import Entry
 
+_WITHOUT_DIAGRAM = 0.1
+"""The share of the blocks that need not be waited for. Their variables move one by one."""
+
 
 class Jumps(CompiledSearch):
     """One variable moves, or one row that chooses a binary."""
@@ -57,6 +60,7 @@ class BlockMoves(Jumps):
 
     name = "block moves"
     _entries: list[Entry] | None = None
+    _lease: Lease | None = None
 
     def has_task(self) -> bool:
         layout = self.stores.layout
@@ -73,6 +77,9 @@ class BlockMoves(Jumps):
                 library.hurry(entry, turn.seconds)  # threads whose work must repeat share nothing
         if not self._waiting:
             super().search(turn)
+
+    def close(self) -> None:
+        self._lease = None  # with the last one, the building of diagrams stops
 
     def blocks(self, program: Program) -> list[Block] | None:
         blocks = [
@@ -97,7 +104,8 @@ class BlockMoves(Jumps):
         if self._searcher or self.stores.clock.counting:
             return False
         pairs = zip(self._layout.parts, self._entries or (), strict=False)
-        return any(entry.open and len(part.rows) > 1 for part, entry in pairs)
+        missing = sum(entry.open and len(part.rows) > 1 for part, entry in pairs)
+        return missing > _WITHOUT_DIAGRAM * len(self._layout.parts)
 
 
 def _if_most(program: Program, blocks: list[Block]) -> list[Block] | None:
