@@ -24,6 +24,7 @@ _SPEED, _CALL, _BUILD = 3e8, 1e-4, 3e-7
 _PERIOD = 12
 """Over the growth, the rounds after which a try must show progress."""
 _DOUBLINGS = 10
+"""Of all weights, to bring a try to a solution."""
 _RAREST = 0.2
 """The least share of the tries that start from the best solution, and of those that do not."""
 _COSTS_ASIDE, _IDLE_PERIODS = 1e6, 8
@@ -37,6 +38,9 @@ _ASCENT_ROUNDS, _ASCENT_SECONDS = (30, 300), 0.5
 
 
 class Walker:
+    """Its state's ``target`` is the cost to beat. ``best`` and ``nearest`` are the try's own: its
+    least cost, and its fewest broken rows at a cost below the target."""
+
     exhausted = False
 
     def __init__(self, problem: Problem, cost: Array, blocks: Sequence[Block], seed: int) -> None:
