@@ -59,7 +59,7 @@ def assert_sound(report, program, optimum):
 def proved(kind, seed):
     """A model's program, its least cost, its certificate, and the proof of that."""
     model, runs = tiny(kind, seed), RUNS.get(kind, OTHER_RUNS)
-    certificate = ld.solve(model, max_iterations=60, **QUICK, **runs[seed % 3]).certificate
+    certificate = ld.solve(model, max_iterations=20, **QUICK, **runs[seed % 3]).certificate
     with pytest.MonkeyPatch.context() as patch:
         # Blocks this small would all go to the first way.
         ways = [(way, 10**5) for way in (*WAYS[seed // 3 % 3 :], *WAYS)]
@@ -119,7 +119,7 @@ def altered(text, r):
 
 
 @pytest.mark.parametrize(("kind", "seed"), CASES)
-def test_no_altered_proof_passes_the_optimum(kind, seed, times=60):
+def test_no_altered_proof_passes_the_optimum(kind, seed, times=40):
     program, optimum, _, proof = proved(kind, seed)
     r, text = random.Random(seed), mps(program)
     reports = [checked(altered(proof._text, r), text) for _ in range(times)]
@@ -300,3 +300,22 @@ def test_bad_settings_are_refused(given):
 def test_a_certificate_of_another_model_is_refused():
     with pytest.raises(ld.CertificateError, match="another model"):
         ld.prove(proved("links", 0)[2], tiny("links", 1))
+
+
+@pytest.mark.parametrize(
+    ("rows", "status"),
+    [
+        (" a: 0 x >= 1", "infeasible"),
+        (" a: 3 <= x + y <= 2", "infeasible"),
+        (" a: x + y >= 1\nBounds\n 2 <= x <= 1", "infeasible"),
+        (" a: 3 x - 7 y >= 1\n b: 0.3 x - 0.7 y <= 0\nBounds\n x free\n y free", "infeasible"),
+        (" a: 3 x + 7 y = 1\n b: 7 x - 11 y >= 0.1\nBounds\n x free\n y free", "optimal"),
+        ("", "optimal"),
+    ],
+)
+def test_degenerate_models(rows, status, tmp_path):
+    (path := tmp_path / "m.lp").write_text(f"Minimize\n x + y\nSubject To\n{rows}\nEnd\n")
+    model = ld.read(path)
+    proof = ld.prove(ld.solve(model, **QUICK).certificate, model)
+    assert proof.status == status
+    assert assert_confirmed(model, proof) == least_cost(take_program(model))

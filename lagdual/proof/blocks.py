@@ -36,7 +36,7 @@ class Habit:
     """About how many claims each block has, over which a diagram's cost is spread."""
     failures: int = 0
     """In a row, of diagrams that were tried first for that reason."""
-    way: str = "tree"
+    way: str | None = None
     work: int = _LEAST_WORK
 
 
@@ -46,7 +46,7 @@ class BlockProver:
         self._model, self._rank, self._habit, self._clock = model, rank, habit, clock
         self.block = check.Block(model, dict(hint))
         """Its hint gains what the proofs of its claims rely on."""
-        self._failed_arcs = 0
+        self._failed_arcs = self._effort = 0
 
     def prove(self, goal: Goal, effort: int) -> Outcome:
         goal = goal._replace(box={j: goal.box[j] for j in self.block.columns})
@@ -56,7 +56,7 @@ class BlockProver:
             return self._checked(goal, [{}])
         if "order" in self.block.hint:
             return self._checked(goal, "diagram")
-        best = self._tree.prove(goal, 0)
+        best, self._effort = self._tree.prove(goal, 0), effort
         for way, work in self._attempts(effort):
             if best.value >= goal.value or best.final or self._clock.stopped:
                 break
@@ -70,16 +70,20 @@ class BlockProver:
         return best
 
     def _attempts(self, effort: int) -> Iterator[tuple[str, int]]:
-        """Each way in turn, and then again with four times the work."""
+        """Each way in turn, then again with four times the work. The last to succeed is ahead."""
         habit, work = self._habit, _LEAST_WORK
         if effort and habit.uses > 1 and habit.failures < _PATIENCE and not self._failed_arcs:
             habit.failures += 1
             yield "diagram", work * habit.uses
+        favourite, done = habit.way, min(4 * habit.work, effort)
         if effort:
-            yield habit.way, min(4 * habit.work, effort)
+            yield favourite or "tree", done
         while work <= effort:
             for way in ("stable", "diagram", "search", "tree"):
-                yield way, work
+                if way == (favourite or "tree"):
+                    yield from [(way, work)] * (work > done)
+                elif not favourite or work > _LEAST_WORK:
+                    yield way, work // 4 if favourite else work
             work *= 4
 
     def _note(self, **hints: Hint) -> None:
@@ -94,7 +98,7 @@ class BlockProver:
         return int(min(work, check.MAX_ARCS, max(self._clock.remaining, 0) * _ARCS_A_SECOND))
 
     def _by_tree(self, goal: Goal, work: int) -> Outcome:
-        return self._tree.prove(goal, work)
+        return self._tree.prove(goal, work, partly=work >= self._effort)
 
     def _by_stable(self, goal: Goal, work: int) -> Outcome:
         check.require(self._is_graph and not goal.unless, "it is no stable set problem")

@@ -108,6 +108,9 @@ class Lp:
             if status == statuses.kInfeasible and (ray := highs.getDualRay())[1]:
                 return Solved(inf, np.empty(0), *self.usable(ray[2] / np.abs(ray[2]).max()))
             highs.clearSolver()
+        for i, (entries, lower, upper) in enumerate(self.rows):
+            if not entries and not lower <= 0 <= upper:  # for which HiGHS gives no ray
+                return Solved(inf, np.empty(0), np.array([i]), np.array([1.0 if lower > 0 else -1]))
         return Solved(-inf)
 
     def tableau(self, wanted: Sequence[int]) -> Iterator[tuple[int, Array]]:

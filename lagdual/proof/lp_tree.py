@@ -74,8 +74,11 @@ class LpTree:
         self.lp.price(goal.prices)
         return self.lp.solve(bounds_of(goal.box, self.lp.columns))
 
-    def prove(self, goal: Goal, work: float) -> Outcome:
-        """A short search, and if that does not end, cuts and a long one."""
+    def prove(self, goal: Goal, work: float, partly: bool = True) -> Outcome:
+        """A short search, and if that does not end, cuts and a long one.
+
+        Unless ``partly``, a tree that needs more work is not worth making exact.
+        """
         step, enough = check.cost_step(self._model, goal.prices), goal.value
         if step > goal.tolerance and abs(enough) < inf:
             enough = min(enough, float(check.round_up(Fraction(enough), step) - step))
@@ -88,6 +91,8 @@ class LpTree:
             cuts, solved = self._cut(goal, enough, (self.lp.work + end) / 2, 2 * reserve)
             root = _Node(solved, 0, bounds)
             level, final = self._grow(root, enough, end, reserve)
+        if not (final or partly or self.lp.work < end):
+            return Outcome()
         nodes: list[Hint] = []
         value = self._write(root, goal, goal.box, min(level, enough), nodes)
         if cuts:

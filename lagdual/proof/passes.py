@@ -17,7 +17,7 @@ from .provers import Job, Provers
 from .rationals import NO_MULTIPLIERS
 from .restated import Restated
 
-_EFFORTS = (0, 240_000, 960_000, 3_840_000)
+_EFFORTS = (0, 960_000, 3_840_000)
 """The most work for one attempt at a claim. With none, a block gives the bound of its LP."""
 _GROWTH = 6
 """Of the number of cases, from one pass to the next."""

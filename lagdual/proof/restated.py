@@ -59,7 +59,8 @@ class Restated:
         self.hints["integral"] = _integral(model)
         check.declare_integral(model, self.hints["integral"])
         self.step = exact_step = check.cost_step(model, check.Prices(model.cost))
-        if self.step and (near := _near_step(model)) > self.step:
+        # Also where it is exact here, for the sake of a file that spells 0.1 with 17 digits.
+        if self.step and (near := _near_step(model)) >= self.step and near.denominator > 1:
             self.step, self.hints["step"] = near, written(near)
         self._aim(decoded.bound, program)
         tables = [self.columns[t].tolist() for t in (proof.tree.symmetries if proof.tree else ())]
