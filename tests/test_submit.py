@@ -12,6 +12,7 @@ import pytest
 
 import lagdual as ld
 from lagdual.demo import schedule
+from lagdual_backends import lifetime
 from linked import machines
 
 ENDLESS = {"gap": 0, "time_limit": inf, "compiled": False}
@@ -114,3 +115,12 @@ def test_a_result_pickles_with_its_certificate():
     copy = pickle.loads(pickle.dumps(result))
     assert (copy.to_dict(), copy.solution) == (result.to_dict(), result.solution)
     assert copy.certificate.to_dict() == result.certificate.to_dict()
+
+
+def test_a_run_on_gurobi_gives_its_licences_back():
+    pytest.importorskip("gurobipy")
+    before = set(lifetime._leases)
+    settings = {"backend": "gurobi", "compiled": False, "whole": False, "workers": 1}
+    result = ld.solve(machines(0, count=5, jobs=30)[0], work_limit=0.3, **settings)
+    assert {"rins", "region"} & {entry["name"] for entry in result.account}
+    assert set(lifetime._leases) <= before

@@ -129,6 +129,15 @@ def _translated(kind: type[BackendError]) -> Iterator[None]:
         raise kind(f"Gurobi says: {' '.join(str(error).split())}") from None
 
 
+def _optimize(model: Any, callback: Callable[[Any, int], None] | None) -> None:
+    """The model keeps its last callback, which must not keep the solver and its licence alive."""
+    held = [callback] if callback else []
+    try:
+        model.optimize(callback and (lambda model, where: held[0](model, where)))
+    finally:
+        held.clear()
+
+
 def _spelling(option: str) -> str:
     return option.lower().replace("_", "")
 
@@ -209,7 +218,7 @@ class _Solver:
         self._update(request, self._problem.lower, self._problem.upper)
         self._model.ObjCon = alone.offset
         self._model.setParam("TimeLimit", wall_limit(request.time_limit))
-        self._model.optimize(callback)
+        _optimize(self._model, callback)
         return self._answer()
 
     def _solve(self, request: Request, tuned: bool, nodes: float) -> tuple[Answer, bool]:
@@ -227,7 +236,7 @@ class _Solver:
             model.setParam("TimeLimit", wall_limit(request.time_limit))
             if counting():
                 model.setParam("WorkLimit", request.time_limit)
-            model.optimize(request.found and partial(self._tell, request.found))
+            _optimize(model, request.found and partial(self._tell, request.found))
         spend(model.Work + _CALL_WORK)
         return self._answer(), model.Status == _NODE_LIMIT
 

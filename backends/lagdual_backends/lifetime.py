@@ -28,6 +28,11 @@ def lease(solver: str, start: Callable[[], Any]) -> Lease:
 
 
 def release() -> None:
-    """Dispose of every environment that only garbage, such as an old traceback, keeps open."""
-    if _leases:
-        gc.collect()
+    """Dispose of the environments of this thread, and of ended ones, that only garbage keeps open.
+
+    Young garbage goes first, as a full collection takes longer than a small run.
+    """
+    for generation in (1, 2):
+        here = threading.current_thread()
+        if any(thread is here or not thread.is_alive() for _, thread in list(_leases)):
+            gc.collect(generation)

@@ -13,6 +13,7 @@ from weakref import WeakSet
 
 import numpy as np
 
+from lagdual_backends import lifetime
 from lagdual_backends.problem import Array
 
 from ..workers.lanes import Lane, ThreadLane, close_all
@@ -120,6 +121,7 @@ class Scheduler:
         for subsolver in reversed(self.records):
             subsolver.close()
         close_all(self._lanes)
+        lifetime.release()
 
     def _deal(self) -> None:
         cores = self.cores = max(self.cores, self._stores.lanes)

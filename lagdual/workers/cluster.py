@@ -13,7 +13,7 @@ import cloudpickle
 
 from ..errors import InputError, missing_extra
 from .lanes import Lane, ThreadLane
-from .serve import forget
+from .serve import farewell
 
 _PATIENCE = 10.0
 _threads: dict[str, ThreadLane] = {}  # on a worker, by lane
@@ -145,5 +145,5 @@ def _call_at(address: str, token: str, counting: bool, call: bytes) -> Any:
 
 def _retire(token: str) -> None:
     if thread := _threads.pop(token, None):
-        thread.submit(forget, token)
+        thread.submit(farewell, token)
         thread.close()

@@ -23,7 +23,7 @@ import psutil
 from lagdual_backends.clock import ThreadClock, count_work
 
 from . import process
-from .serve import forget, prepare
+from .serve import farewell, forget, prepare
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _BOOT = (
@@ -153,7 +153,7 @@ class ProcessLane(ThreadLane):
     def close(self) -> None:
         if self.loaded and not self._busy:  # a killed solver may hold its licence for a while
             with suppress(Exception):
-                self.submit(forget, self.token).result(_FAREWELL_SECONDS)
+                self.submit(farewell, self.token).result(_FAREWELL_SECONDS)
         process.kill(self._process)
         self._popen.wait()
         super().close()

@@ -81,6 +81,11 @@ def serve_call(lane: str, key: int, resident: Any, argument: Any) -> list[Reply]
 def forget(lane: str) -> None:
     _sessions.pop(lane, None)
     _functions.pop(lane, None)
+
+
+def farewell(lane: str) -> None:
+    """For a worker in another process, which must give its licences back itself."""
+    forget(lane)
     lifetime.release()
 
 
