@@ -15,9 +15,10 @@ from lagdual_backends import Backend
 from lagdual_backends.clock import now
 from lagdual_backends.compiled.capacities import Capacity
 from lagdual_backends.problem import FEASIBILITY, Array
+from lagdual_backends.tolerances import NOISE
 
 from ..certificate.cases import Sums
-from ..certificate.charges import safe_price
+from ..certificate.charges import Charges, safe_price
 from ..certificate.frame import Frame
 from ..certificate.tree import Box, Fixing, Pricing, pack, unpack
 from ..errors import CertificateError
@@ -96,6 +97,12 @@ class Generation:
         totals = np.maximum(sizes @ np.ones(sizes.shape[1]), 1).max()
         self._largest = safe_price(layout.program) / (4 * totals)
         self._radius = _FIRST_RADIUS
+        self._ordinary = not (len(tariff.endless) or len(tariff.copies) or self._has_terms.any())
+        units = Charges.of(layout.program).least_units[tariff.columns]
+        sides = np.abs([problem.row_lower[plan.frame.rows], problem.row_upper[plan.frame.rows]])
+        self._sizes = np.append(units @ abs(tariff.matrix), units @ np.abs(tariff.base))
+        """Of the amounts that a unit of each multiplier adds to the sum, and of the costs."""
+        self._sizes[: sides.shape[1]] += np.where(sides < inf, sides, 0).max(axis=0)
         # A price of a variable with an infinite bound may have to be exactly zero.
         self._may_cut = abs(tariff.matrix[tariff.endless]).sum(axis=0) == 0
 
@@ -144,11 +151,17 @@ class Generation:
     def checked(self, pricing: Pricing) -> Pricing:
         if pricing.value == -inf:
             return pricing
+        y, claims = self._unpacked(pricing)
+        if self._ordinary and np.abs(y).max(initial=0) <= self._largest:
+            # Then the verifier charges for rounding alone, and at most this.
+            charge = 4 * NOISE * (np.abs(claims).sum() + self._sizes @ np.append(np.abs(y), 1))
+            if charge <= EXACT * self._unit:
+                return pricing._replace(value=pricing.value - float(charge))
         try:
-            rule, claims = self._sums.of(pricing)
+            rule, claimed = self._sums.of(pricing)
         except CertificateError:
             return pricing._replace(value=-inf)
-        return pricing._replace(value=rule.total([claim.bound for claim in claims]))
+        return pricing._replace(value=rule.total([claim.bound for claim in claimed]))
 
     def estimate(self, box: Box, around: Pricing, cutoff: float, effort: Effort) -> float:
         """The master's value after a few rounds. It lies above the bound, but ranks boxes well."""
