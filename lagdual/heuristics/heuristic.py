@@ -26,11 +26,12 @@ class Heuristic(Subsolver):
         """Asked very often, on the scheduler's thread."""
 
     @abstractmethod
-    def search(self, turn: Turn) -> None:
+    def search(self, turn: Turn) -> Any:
         """Read the stores, and give what is found to ``turn.found``.
 
         It runs on some thread of this process, and so keeps no solver's session for its next turn.
         Time is ``lagdual_backends.clock.now``, and the only chance is ``turn.random``.
+        What it returns goes to ``merge``.
         """
 
     def ready(self, running: int) -> bool:

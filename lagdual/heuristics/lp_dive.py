@@ -42,7 +42,7 @@ class LpDive(FromLp):
         p, cost, before = self.program.problem, self.program.cost, self.stores.solutions.value
         noise = turn.random.uniform(0.7 if self._dives else 1, 1, p.width)
         self._dives, self.done = self._dives + 1, True
-        seconds = min(3 * self.seconds, self.stores.clock.remaining / 2)
+        seconds = min(3 * self.seconds, 1.5 * self.most_seconds)
         dive = Dive(self.graph, cost, self.stores.solvers, seconds, noise)
         if (x := dive.run(Pace())) is not None:
             turn.found(x)

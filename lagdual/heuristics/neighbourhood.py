@@ -7,13 +7,14 @@ solver may search, follows from how its last searches went.
 from __future__ import annotations
 
 from abc import abstractmethod
-from concurrent.futures import Future
 from dataclasses import dataclass, replace
-from math import sqrt
-from typing import Any, NamedTuple
+from math import inf, sqrt
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
+from lagdual_backends.clock import now
 from lagdual_backends.problem import Array
 
 from ..run.stores import Stores
@@ -22,26 +23,27 @@ from .submip import SubMip, highest
 
 
 class Sizes:
-    first_share, fewest = 0.1, 30
-    """Of the decisions, what is freed at first: this share, but no fewer than so many."""
-    most_at_first = 1000
-    seconds, for_an_entry = 0.06, 1e-6
+    first_share, fewest, most_at_first = 0.1, 30, 1000
+    """Of the decisions, what is freed at first: this share, within these counts."""
+    seconds, for_an_entry = 0.08, 1e-6
     """For a search, while searches succeed. A larger model's get longer, by its non-zeros."""
     patience = 1.35
     """A search that runs out of time with nothing gives the next ones this much longer."""
-    brief = 0.5
-    """Seconds from which the solver's own heuristics and restarts pay."""
     longest = 0.15
     """The most of the run so far that one search may take."""
-    followers = 15_000
-    """Non-zeros of the variables that follow the decisions, for each second of a search."""
+    brief = 0.5
+    """Seconds from which the solver's own heuristics and restarts pay."""
+    followers = 15_000, 300_000
+    """Non-zeros of the variables that follow the decisions, for each second of a search. Few make
+    it cheap, and many let a change reach far, as through stocks. Each has a size of its own."""
 
 
 class Searched(NamedTuple):
-    improved: bool
+    gain: float
     settled: bool
-    everything: bool = False
-    """It freed all that this kind can."""
+    seconds: float
+    everything: bool
+    """It freed all that its kind can."""
 
 
 @dataclass(frozen=True)
@@ -49,17 +51,21 @@ class Size:
     decisions: float
     seconds: float
     searches: int = 0
+    rate: float = 0.0
+    """Of gain for each second, over the latest searches."""
 
     def after(self, searched: Searched, shortest: float, longest: float) -> Size:
         """It grows while searches end in time, and shrinks while they do not."""
         step = 1.1 + 0.7 / sqrt(1 + self.searches)
-        growth = step if searched.settled else 1 / step
-        longer = Sizes.patience ** (0.15 if searched.settled else 1)
-        if searched.improved:
-            growth, longer = growth**0.3, Sizes.patience ** (-0.7 if searched.settled else 0)
-        seconds = self.seconds * longer
-        seconds = max(min(seconds, longest), shortest)
-        return Size(max(self.decisions * growth, 2.0), seconds, self.searches + 1)
+        growth, longer = (
+            (step, Sizes.patience**0.15) if searched.settled else (1 / step, Sizes.patience)
+        )
+        if searched.gain:
+            longer = Sizes.patience ** (-0.3 if searched.settled else 0)
+            growth **= 1 if searched.seconds < self.seconds / 2 else 0.3
+        seconds = max(min(self.seconds * longer, longest), shortest)
+        rate = (self.rate + searched.gain / max(searched.seconds, 1e-3)) / 2
+        return Size(max(self.decisions * growth, 2.0), seconds, self.searches + 1, rate)
 
 
 class Neighbourhood(SubMip):
@@ -67,66 +73,73 @@ class Neighbourhood(SubMip):
 
     def __init__(self, stores: Stores) -> None:
         super().__init__(stores)
-        self._size: Size | None = None
-        self._exhausted = np.inf
+        self._sizes: tuple[Size, ...] = ()
+        """One for each reach of the followers. They change only on the scheduler's thread."""
+        self._exhausted = inf
         """The cost of the incumbent whose neighbourhood was searched in full."""
 
     @abstractmethod
-    def rank(self, x: Array, count: int, random: np.random.Generator) -> Array | None:
+    def rank(self, x: Array, count: int, random: Generator) -> Array | None:
         """A score for each column: the ``count`` decisions with the highest are freed.
 
         None says that the model has no such neighbourhood.
         """
 
-    def has_task(self) -> bool:
-        return self.stores.solutions.value < self._exhausted and super().has_task()
-
-    def ready(self, running: int) -> bool:
-        """More than one at a time only once it is known to suit, and has some idea of its size."""
-        return (not running or self._size is not None) and self.has_task()
-
-    def start(self, turn: Turn) -> Future[Any]:
-        return turn.on_thread(self.guarded, self._search_near, turn, self._size)
-
-    def search(self, turn: Turn) -> None:
-        self.merge(turn, self._search_near(turn, self._size))
-
-    def merge(self, turn: Turn, result: tuple[Size, Searched | None] | None) -> None:
-        if result is None:
-            return
-        size, searched = result
-        if searched is None:
-            self.done = True
-            return
-        longest = max(Sizes.longest * self.stores.clock.elapsed, 6 * self._shortest)
-        size = (self._size or size).after(searched, self._shortest, longest)
-        self._size = replace(size, decisions=min(size.decisions, self.graph.decisions.sum()))
-        if searched.everything and searched.settled:
-            self._exhausted = self.stores.solutions.value if not searched.improved else np.inf
-
-    def freed(self, x: Array, score: Array, count: int, random: np.random.Generator) -> Array:
+    def freed(self, x: Array, score: Array, count: int, random: Generator) -> Array:
         """The mask of the decisions to make anew. What is chosen can always give way to them."""
         graph, chosen = self.graph, self.graph.chosen(x)
         free = highest(score, graph.decisions & ~chosen, count, random)
         return free | (chosen & (graph.choices.T @ (graph.choices @ free) > 0))
 
+    def has_task(self) -> bool:
+        stores = self.stores
+        fresh = stores.solutions.value < self._exhausted and bool(stores.solutions.pool)
+        return fresh and super().has_task()
+
+    def ready(self, running: int) -> bool:
+        """More than one at a time only once it is known to suit."""
+        return (not running or bool(self._sizes)) and self.has_task()
+
+    def search(self, turn: Turn) -> tuple[int, Searched | None]:
+        """The reach that it took, and how that went."""
+        began, cost, random = now(), self.program.cost, turn.random
+        sizes, total = self._sizes or self._first_sizes(), int(self.graph.decisions.sum())
+        rates = np.array([size.rate for size in sizes])
+        odds = rates + rates.sum() / 3 + 1e-300
+        size = sizes[reach := int(random.choice(len(sizes), p=odds / odds.sum()))]
+        x, count = self.stores.solutions.pool[0], round(size.decisions)
+        if not total or (score := self.rank(x, count, random)) is None:
+            return reach, None
+        entries = Sizes.followers[reach] * size.seconds if count < total else inf
+        free = self.with_followers(self.freed(x, score, count, random), entries)
+        completion = self.completion(turn, brief=size.seconds < Sizes.brief)
+        seconds = min(size.seconds, self.stores.clock.remaining)
+        found, settled = completion.complete(x, free, seconds, x)
+        gain = 0.0 if found is None else float(cost @ x - cost @ found)
+        gain *= gain > 1e-7 * abs(cost @ x) + 1e-9
+        return reach, Searched(gain, settled, now() - began, count >= total)
+
+    def merge(self, turn: Turn, result: tuple[int, Searched | None] | None) -> None:
+        reach, searched = result or (0, Searched(0.0, False, inf, False))  # the solver failed
+        if searched is None:
+            self.done = True
+            return
+        sizes, shortest = list(self._sizes or self._first_sizes()), self._shortest
+        longest = max(Sizes.longest * self.stores.clock.elapsed, 5 * shortest)
+        size = sizes[reach].after(searched, shortest, longest)
+        sizes[reach] = replace(size, decisions=min(size.decisions, self.graph.decisions.sum()))
+        self._sizes = tuple(sizes)
+        if searched.everything and searched.settled:
+            self._exhausted = self.stores.solutions.value
+
     @property
     def _shortest(self) -> float:
         return Sizes.seconds + Sizes.for_an_entry * self.program.problem.matrix.nnz
 
-    def _search_near(self, turn: Turn, size: Size | None) -> tuple[Size, Searched | None]:
-        cost, total = self.program.cost, int(self.graph.decisions.sum())
-        first = min(max(Sizes.first_share * total, Sizes.fewest), Sizes.most_at_first)
-        size = size or Size(first, self._shortest)
-        x, count = self.stores.solutions.pool[0], round(size.decisions)
-        if not total or (score := self.rank(x, count, turn.random)) is None:
-            return size, None
-        free = self.freed(x, score, count, turn.random)
-        free = self.with_followers(
-            free, Sizes.followers * size.seconds if count < total else np.inf
+    def _first_sizes(self) -> tuple[Size, ...]:
+        graph, seconds = self.graph, self._shortest
+        count = np.clip(
+            Sizes.first_share * graph.decisions.sum(), Sizes.fewest, Sizes.most_at_first
         )
-        seconds = min(size.seconds, self.stores.clock.remaining)
-        completion = self.completion(turn, brief=size.seconds < Sizes.brief)
-        found, settled = completion.complete(x, free, seconds, x)
-        improved = found is not None and cost @ found < cost @ x - 1e-7 * abs(cost @ x) - 1e-9
-        return size, Searched(improved, settled, count >= total)
+        few = graph.heights[~graph.decisions].sum() <= Sizes.followers[0] * seconds
+        return (Size(float(count), seconds),) * (1 if few else 2)

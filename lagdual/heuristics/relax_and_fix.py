@@ -37,7 +37,7 @@ class RelaxAndFix(FromLp):
         count = min(Windows.most, max(int(decisions.sum()) // Windows.decisions, 1))
         time = time if self._passes % 2 else -time
         place = np.searchsorted(np.sort(time[decisions]), time) * count / decisions.sum()
-        seconds = min(max(2 * self.seconds, Windows.seconds), self.stores.clock.remaining / 2)
+        seconds = min(max(2 * self.seconds, Windows.seconds), self.most_seconds)
         deadline = now() + seconds
         for k in range(count):
             last = k + 1 == count

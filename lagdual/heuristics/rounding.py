@@ -20,6 +20,8 @@ class Rounding:
     """At which a solve may stop. The neighbourhoods do the rest for less."""
     seconds = 0.5
     """The least for a try, which may otherwise take as long as the run has so far."""
+    share = 0.2
+    """The most of the time left for a try, once there is some plan to improve instead."""
     widening = 3
     """Each try frees this many times the decisions of the one that had no solution."""
 
@@ -33,8 +35,12 @@ class FromLp(SubMip):
 
     @property
     def seconds(self) -> float:
-        clock = self.stores.clock
-        return min(max(clock.elapsed, Rounding.seconds), 0.8 * clock.remaining)
+        return min(max(self.stores.clock.elapsed, Rounding.seconds), self.most_seconds)
+
+    @property
+    def most_seconds(self) -> float:
+        stores = self.stores
+        return stores.clock.remaining * (0.5 if stores.solutions.x is None else Rounding.share)
 
     def round_off(self, turn: Turn, x: Array, seconds: float) -> Array | None:
         """Solve for what ``x`` leaves open (Berthold's RENS), or for more if that is too little."""
