@@ -92,9 +92,6 @@ class Graph:
 
     @cached_property
     def time(self) -> Array | None:
-        return self.line(np.ones(self.problem.height))
-
-    def line(self, weights: Array) -> Array | None:
         """Each column's place along the graph, if that is long and thin as models over time are.
 
         It is the Fiedler vector, by Lanczos's method from the distances to a far end.
@@ -102,7 +99,7 @@ class Graph:
         pattern, back = self.pattern, self.pattern.T
         if not pattern.nnz or (distance := self._from_an_end()).max() < 4:
             return None
-        root = np.sqrt(back @ (weights * self.lengths)) * (distance >= 0)
+        root = np.sqrt(back @ self.lengths) * (distance >= 0)
         inverse = np.divide(1, root, out=np.zeros(len(root)), where=root > 0)
         level, q = root / np.linalg.norm(root), root * distance
         basis: list[Array] = []
@@ -111,7 +108,7 @@ class Graph:
             checkpoint()
             q = q - level * (level @ q)
             q /= np.linalg.norm(q)
-            z = back @ (weights * (pattern @ (q * inverse))) * inverse
+            z = back @ (pattern @ (q * inverse)) * inverse
             basis.append(q.astype(np.float32))
             diagonal.append(z @ q)
             previous, q = q, z - diagonal[-1] * q - beside[-1] * previous

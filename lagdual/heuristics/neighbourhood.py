@@ -116,7 +116,7 @@ class Neighbourhood(SubMip):
         seconds = min(size.seconds, self.stores.clock.remaining)
         found, settled = completion.complete(x, free, seconds, x)
         gain = 0.0 if found is None else float(cost @ x - cost @ found)
-        gain *= gain > 1e-7 * abs(cost @ x) + 1e-9
+        gain = gain if gain > 1e-7 * abs(cost @ x) + 1e-9 else 0.0
         return reach, Searched(gain, settled, now() - began, count >= total)
 
     def merge(self, turn: Turn, result: tuple[int, Searched | None] | None) -> None:

@@ -29,12 +29,23 @@ class Region(Neighbourhood):
 
 
 class Window(Neighbourhood):
-    """All decisions in a stretch of time."""
+    """All decisions in a stretch of time, or else those of all blocks around some linking rows."""
 
-    name = "window"
+    name, _needs_blocks = "window", False
+
+    def has_task(self) -> bool:
+        return (self.stores.layout is not None or not self._needs_blocks) and super().has_task()
 
     def rank(self, x: Array, count: int, random: Generator) -> Array | None:
-        return None if (time := self.graph.time) is None else window(self.graph, time, random)
+        graph, layout = self.graph, self.stores.layout
+        if graph.time is not None:
+            return window(graph, graph.time, random)
+        self._needs_blocks, weights = True, graph.lengths**-2
+        if layout is not None:
+            if not len(layout.links):
+                return None
+            weights[layout.links] *= graph.lengths[layout.links]
+        return graph.spread(1.0 * highest(0 * x, graph.decisions, 1, random), weights, 2 * _WALK)
 
 
 class FewBlocks(Neighbourhood):
@@ -70,7 +81,7 @@ class Choices(Neighbourhood):
 
     def rank(self, x: Array, count: int, random: Generator) -> Array | None:
         graph = self.graph
-        taken = self._chosen_among & (x > 0.5)
+        taken = graph.chosen(x)
         if self._chosen_among.sum() < graph.decisions.sum() / 3 or not taken.any():
             return None
         seeds = _seeds(taken, random)

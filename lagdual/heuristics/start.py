@@ -126,10 +126,13 @@ class Replanning(Subsolver):
         return False
 
     def _must_move(self, free: Array) -> Array:
-        """The integer columns that differ in the LP's nearest point."""
+        """The integer columns that differ in a point of the LP that is near, and not dear."""
         p, x = self._program.problem, self._x
         given = p.integer & ~free
         distance = np.where(given, 1.0 * (x <= p.lower) - (x >= p.upper), 0.0)
+        cost, taken = self._program.cost * given, given & (x != 0)
+        if usual := np.abs(cost[taken]).sum() / max(taken.sum(), 1):
+            distance += cost / usual / 2
         request = Request(distance, relax=True, time_limit=self._seconds)
         answer = self._solvers.built_in(p).load(p).solve(request)
         if answer.status != "optimal":
