@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import replace
 from fractions import Fraction
+from heapq import heappop, heappush
 from math import inf
 
 import numpy as np
@@ -161,32 +161,34 @@ def _is_symmetry(model: Model, table: Hint) -> bool:
 
 
 def _narrowing(model: Model, cutoff: Number) -> list[int]:
-    """Rows that make wide ranges much narrower, one after another. The last row is the cost."""
+    """Rows that make ranges narrower, one after another. The last row is the cost.
+
+    Short rows go first, so that a bound runs down a chain before a long row is looked at again.
+    """
     rows, box = [*model.rows, Row(model.cost, -inf, cutoff)], model.box
     holders: dict[int, list[int]] = {j: [] for j in box}
     for i, row in enumerate(rows):
         for j in row.entries:
             holders[j].append(i)
-    wide = {j for j, (lower, upper) in box.items() if upper - lower > 1}
-    relevant = {i for j in wide for i in holders[j]}
-    waiting, idle, used = deque(sorted(relevant)), set[int](), []
-    work = _VISITS * sum(len(rows[i].entries) for i in relevant)
+    waiting = sorted((len(row.entries), i) for i, row in enumerate(rows))
+    work, idle, used = _VISITS * sum(length for length, _ in waiting), set[int](), []
     while waiting and work > 0:
-        idle.add(i := waiting.popleft())
-        work -= len(rows[i].entries)
+        length, i = heappop(waiting)
+        work -= length
+        idle.add(i)
         trial = {j: box[j] for j in rows[i].entries}
         check.narrow(model, rows[i], trial)
-        if moved := [j for j in trial if j in wide and _much_narrower(trial[j], box[j])]:
+        if moved := [j for j in trial if trial[j] != box[j] and _is_progress(trial[j], box[j])]:
             used.append(i)
             box.update(trial)
             if check.is_empty(trial):
                 break
-            again = idle.intersection(k for j in moved for k in holders[j]) - {i}
-            waiting += sorted(again)
-            idle -= again
+            for k in idle.intersection(k for j in moved for k in holders[j]) - {i}:
+                heappush(waiting, (len(rows[k].entries), k))
+                idle.remove(k)
     return used
 
 
-def _much_narrower(new: tuple[Number, Number], old: tuple[Number, Number]) -> bool:
+def _is_progress(new: tuple[Number, Number], old: tuple[Number, Number]) -> bool:
     ends = [sum(abs(end) != inf for end in bounds) for bounds in (new, old)]
-    return ends[0] > ends[1] or new[1] - new[0] < 0.9 * (old[1] - old[0])
+    return ends[0] > ends[1] or new[1] - new[0] < 0.97 * (old[1] - old[0])
