@@ -29,7 +29,7 @@ class SubMip(Heuristic):
         stores = self.stores
         if self.promised and (stores.clock.elapsed < _HEAD_START or self.narrow):
             return False
-        return stores.whole is not None and self.program.problem.discrete
+        return stores.whole is not None and bool(self.graph.decisions.any())
 
     @property
     def promised(self) -> bool:
