@@ -46,7 +46,7 @@ class LpDive(FromLp):
         dive = Dive(self.graph, cost, self.stores.solvers, seconds, noise)
         if (x := dive.run(Pace())) is not None:
             turn.found(x)
-        elif dive.last is not None:
+        elif dive.last is not None and self.stores.solutions.x is None:
             x = self.round_off(turn, dive.last, self.seconds)
         hopeful = before == np.inf if x is None else float(cost @ x) < before
         self.done = self._dives >= _DIVES or not hopeful

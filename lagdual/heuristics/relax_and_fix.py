@@ -10,6 +10,7 @@ from lagdual_backends.clock import now
 from lagdual_backends.problem import Array
 
 from ..run.subsolver import Turn
+from .completion import Completed
 from .rounding import FromLp
 
 
@@ -48,17 +49,16 @@ class RelaxAndFix(FromLp):
                 window = decisions & (place >= k - back) & (place < k + 1 + ahead)
                 near = (place >= k - back - ahead) & (place < k + 1 + ahead)
                 free = window | (~decisions & (near | last))
-                if (found := self._step(turn, x, free, whole, share)) is not None:
+                found, settled = self._step(turn, x, free, whole, share)
+                if found is not None or not settled:
                     break
             if found is None:
-                self.done = self._passes >= 2
+                self.done = self._passes >= 2 or not settled or self.stores.solutions.x is not None
                 return
             x = found
         turn.found(x)
 
-    def _step(
-        self, turn: Turn, x: Array, free: Array, whole: Array, seconds: float
-    ) -> Array | None:
+    def _step(self, turn: Turn, x: Array, free: Array, whole: Array, seconds: float) -> Completed:
         relaxed = replace(self.program, problem=replace(self.program.problem, integer=whole))
         completion = replace(self.completion(turn, Windows.gap), program=relaxed, found=id)
-        return completion.complete(x, free, seconds).x if seconds > 0 else None
+        return completion.complete(x, free, seconds) if seconds > 0 else Completed(None, False)
