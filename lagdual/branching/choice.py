@@ -60,6 +60,7 @@ class Chooser:
         self._shared = (layout.holders > 1) & ~problem.integer
         self._totals, self._counts = np.zeros((2, problem.width)), np.zeros((2, problem.width))
         self._tables, self._switches = symmetries, _switches(layout)
+        self.most_twins = max(map(len, symmetries), default=1)
         self._places = {
             int(j): (table, row, place)
             for table in symmetries

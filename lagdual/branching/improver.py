@@ -89,7 +89,8 @@ class Improver:
     ) -> None:
         """After a step that ends above the cutoff, go back and take a smaller one."""
         explorer, failures, began = self._explorer, 0, now()
-        effort = Effort(deadline, _LEFT_TO_GAIN, _DIVE_ROUNDS, rough=True)
+        rounds = _DIVE_ROUNDS * explorer.chooser.most_twins  # a round prices one of them
+        effort = Effort(deadline, _LEFT_TO_GAIN, rounds, rough=True)
         path: list[tuple[Box, Pricing, Relaxed]] = []
         while now() < deadline and failures <= _BACKTRACKS:
             pricing, relaxed, _ = explorer.bound(box, start, effort)

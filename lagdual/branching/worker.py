@@ -70,7 +70,17 @@ class Resident:
         explorer = Explorer(self.layout, self.plan.open(), bounds, self.whole, self.symmetries)
         improver, known = Improver(explorer, self.plan.root), set[int]()
 
+        mostly_twins = 2 * sum(map(len, self.symmetries)) > len(self.layout.parts)
+        credit = 0.0
+        """Seconds by which plunges are ahead of the dives that go with them."""
+
+        def search(task: str, assignment: Assignment, deadline: float) -> None:
+            explorer.dual.learn(assignment.entry.support or self.plan.support)
+            improver.random = np.random.default_rng(assignment.seed)
+            HEURISTICS[task].search(improver, assignment.box, assignment.entry.start, deadline)
+
         def run(assignment: Assignment) -> Report:
+            nonlocal credit
             began = now()
             for number, gains in assignment.gains:
                 for gain in () if number in known else gains:
@@ -86,12 +96,14 @@ class Resident:
                 ends = began + assignment.seconds, began + assignment.limit
                 findings = explorer.plunge(entry, assignment.box, *ends, assignment.ceiling)
                 known.add(assignment.number)
+                credit += now() - began
+                # Among twins, splits seldom move the bound, and a plan is a matter of whole points.
+                if mostly_twins and credit > 0 and findings.waiting and findings.nodes:
+                    credit += now()
+                    search("dive on blocks", assignment, began + assignment.limit)
+                    credit -= now()
             else:
-                explorer.dual.learn(entry.support or self.plan.support)
-                improver.random = np.random.default_rng(assignment.seed)
-                HEURISTICS[assignment.task].search(
-                    improver, assignment.box, entry.start, began + assignment.limit
-                )
+                search(assignment.task, assignment, began + assignment.limit)
             better = bounds.solutions.x if bounds.solutions.value < before else None
             return Report(entry.node, findings, better, now() - began)
 

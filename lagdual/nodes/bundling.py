@@ -63,9 +63,9 @@ class Bundling(Generation):
         self._limits = self._limits.clip(-self._largest, self._largest)
         self._suits = not any(tariff.block_terms) and tariff.size >= _FEW_MULTIPLIERS
         self._large = (plan.support.weights > 0).sum() > _MANY_POINTS
-        if all(map(any, zip(plan.knapsacks, self._columns.boxes, strict=True))):
-            merged = sum(len(table) - 1 for table in plan.twins) > len(plan.knapsacks) / 2
-            self._large = not merged
+        # A master of a few classes is small, and a dive through it needs every digit.
+        self._suits &= 2 * sum(len(table) - 1 for table in plan.twins) <= len(plan.knapsacks)
+        self._large |= all(map(any, zip(plan.knapsacks, self._columns.boxes, strict=True)))
         for p in np.intersect1d(plain, tariff.endless).tolist():
             self._limit_for(p, features, problem.lower, problem.upper)
         self._metric = np.append(self._metric, _LOAD_REACH)

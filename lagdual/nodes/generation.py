@@ -12,7 +12,7 @@ from math import inf
 import numpy as np
 
 from lagdual_backends import Backend
-from lagdual_backends.clock import now
+from lagdual_backends.clock import now, spend
 from lagdual_backends.compiled.capacities import Capacity
 from lagdual_backends.problem import FEASIBILITY, Array
 from lagdual_backends.tolerances import NOISE
@@ -41,6 +41,8 @@ WIDE_GAP = 0.001
 """A gap beyond this share of the bound says more about the solution than about the node."""
 EXACT = 1e-9
 _POINTS_A_SOLVE = 4
+_ROUND_WORK = 7e-4
+"""For what a round does in Python, beside its solvers."""
 _KEPT_BITS = np.uint64(0xFFFF_FFFF_FF00_0000)
 """Multipliers are cut to 28 binary digits, which halves a certificate."""
 
@@ -237,6 +239,7 @@ class Generation:
         self, y: Array, best: Best, optimum: Optimum | None, deadline: float
     ) -> tuple[int, bool]:
         """Improve ``best`` if ``y`` does. Returns the count of new columns, and if all answered."""
+        spend(_ROUND_WORK)
         priced, value = self._solve(y, best, deadline)
         added = self._columns.add(self._wanted(priced.points, optimum)) if value < inf else 0
         return added, priced.complete
