@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import lagdual as ld
-from lagdual.branching import improver, search
+from lagdual.branching import improver, search, worker
 from lagdual.nodes import bundling
 from linked import machines
 
@@ -97,9 +97,25 @@ def test_each_heuristic_of_the_tree_finds_a_good_plan(name, alike, monkeypatch):
         search.TreeSearch, "ready", lambda self, n: not self._run.stores.nodes and ready(self, n)
     )
     monkeypatch.setattr("lagdual.branching.explorer._MAX_NODES", 1)
-    monkeypatch.setattr(search, "HEURISTICS", {name: improver.HEURISTICS[name]})
+    only = {name: improver.HEURISTICS[name]}
+    monkeypatch.setattr(search, "HEURISTICS", only)
+    no_dive = {"dive on blocks": improver.Heuristic(lambda *_: None)}  # beside the first node
+    monkeypatch.setattr(worker, "HEURISTICS", no_dive | only)
     model, _ = machines(1, count=5, jobs=20, alike=alike)
     idle = {f"x{m}_{j}": 0 for m in range(5) for j in range(20)}
     result = ld.solve(model, **ALONE | {"work_limit": 0.3}, start=idle)
     (own,) = (part for part in result.account if part["name"] == name)
     assert 0.8 * result.bound <= own["objective"] == result.objective
+
+
+def test_a_perfect_packing_is_found_by_diving_beside_the_tree(monkeypatch):
+    monkeypatch.setattr(search, "HEURISTICS", {})
+    pairs = np.random.default_rng(0).integers(250, 380, (8, 2))
+    sizes = np.column_stack([pairs, 1000 - pairs.sum(axis=1)]).ravel()
+    blocks = [
+        ld.Block([*0 * sizes, 1], [[*sizes, -1000]], row_upper=0, upper=1, integer=True,
+                 variables=[*(f"put{b}_{j}" for j in range(24)), f"used{b}"])
+        for b in range(10)
+    ]  # fmt: skip
+    links = [ld.Link({f"put{b}_{j}": 1 for b in range(10)}, 1, 1) for j in range(24)]
+    assert proved(ld.Model(blocks, links=links), 8).nodes <= 10
