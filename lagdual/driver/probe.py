@@ -9,6 +9,8 @@ from math import inf, isfinite
 import numpy as np
 
 from lagdual_backends.clock import now
+from lagdual_backends.compiled import Compiled
+from lagdual_backends.compiled.kernels import DIAGRAMS
 from lagdual_backends.problem import Request
 
 from ..certificate.proof import Proof
@@ -21,12 +23,14 @@ from ..model.inside import Inside
 from ..run.stores import Stores
 from ..structure.layout import Layout
 from ..workers.crew import Crew
-from ..workers.pool import Pool, Task
+from ..workers.pool import Job, Pool, Task
 from ..workers.solvers import Solvers
 
 _FIRST_LIMIT = 0.4
 """Seconds for one block. They double whenever a block needs more."""
 _LEAST_COST = 0.005
+_LOADING = 2.0
+"""Seconds for which the compiled solvers are awaited."""
 
 
 class Probe:
@@ -42,11 +46,15 @@ class Probe:
         own.bounds.arrange(layout, rounding=False)
         blocks = zip(layout.parts, layout.problems, strict=True)
         jobs = [solvers.block(*block, stores.program.sign) for block in blocks]
+        # A sample by a MIP solver says little of blocks that would soon have their diagrams.
+        if solvers.compiled and not clock.counting and DIAGRAMS.wait(_LOADING):
+            jobs = [_at_once(job) for job in jobs]
         pool = Pool(jobs, Crew(1, None, None, counting=clock.counting, in_process=True), clock)
         self._run = Run(layout, pool, solvers, METHODS["proximal"], own, plain=False)
         self._oracle = _Brief(self._run)
         self._search: TermSearch | None = None
         self.proof: Proof | None = None
+        self._unsampled: list[int] = []
         self._gain = self._seen = 0.0
         """By the blocks that were sampled, and their non-zeros."""
         self.converged = False
@@ -81,11 +89,11 @@ class Probe:
         layout, pool, x = self.layout, self._run.pool, self._lp.points[0]
         costs, _ = split_by_duals(self._run, self._lp)
         sizes = np.array([problem.matrix.nnz for problem in layout.problems], dtype=float)
-        order = np.argsort(random.exponential(size=len(sizes)) / np.maximum(sizes, 1e-9))
+        if not self._unsampled:  # the larger a block, the sooner it is likely to be drawn
+            self._unsampled = np.argsort(sizes / random.exponential(size=len(sizes))).tolist()
         began, gain, seen = pool.busy, 0.0, 0.0
-        for i in order.tolist():
-            if seen and pool.busy - began >= seconds:
-                break
+        while self._unsampled and not (seen and pool.busy - began >= seconds):
+            i = self._unsampled.pop()
             answer = self._oracle.solve({i: Request(costs[i])})[0].result()
             if answer is None:
                 return
@@ -113,6 +121,12 @@ class Probe:
     def close(self) -> None:
         self._run.clock.cancelled = True
         self._run.pool.close()
+
+
+def _at_once(job: Job) -> Job:
+    if not isinstance(job.backend, Compiled):
+        return job
+    return Job(job.name, replace(job.backend, patience=0.0), job.problem)
 
 
 class _Brief(Oracle):

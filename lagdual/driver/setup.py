@@ -72,6 +72,7 @@ class Setup(Subsolver):
         if not (self.done and team) or stores.bounds.closed or stores.clock.stopped:
             return
         if self._trial and (winner := self._trial.winner):
+            self._trial.pause(winner)
             origin = f"{winner.inside.origin}, and chosen by trial"
             self._replace(team, replace(winner.inside, origin=origin), winner.layout)
         elif team.stopped and not stores.partnered:  # nobody else is left to prove a bound
@@ -151,9 +152,7 @@ class Setup(Subsolver):
         grace = min(max(share, _LEAST_GRACE), _MOST_GRACE)
         if self._scheduler.seconds_of(team.subsolvers) < grace or team.compiled:
             return False
-        # It has had a round from the LP's duals, or the run will end before it could.
-        tried = team.bound >= stores.lp_bound - 1e-6 * stores.bounds.size(stores.lp_bound)
-        return tried or team.round_seconds > cores * clock.remaining
+        return team.tried or team.round_seconds > cores * clock.remaining
 
     def _stop(self, team: Team) -> None:
         if not team.stopped:

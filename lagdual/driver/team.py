@@ -67,6 +67,12 @@ class Team:
         return max((s.bound for s in self.subsolvers if s.bound is not None), default=-inf)
 
     @property
+    def tried(self) -> bool:
+        """Whether it has had a round from the LP's duals, or from better ones."""
+        stores = self.run.stores
+        return self.bound >= stores.lp_bound - 1e-6 * stores.bounds.size(stores.lp_bound)
+
+    @property
     def compiled(self) -> bool:
         """Whether compiled solvers have a good part of the blocks, or may be about to."""
         solvers = self.run.pool.solved_by.values()

@@ -17,6 +17,7 @@ from ..model.inside import Inside
 from ..run.stores import Stores
 from ..run.subsolver import Subsolver, Turn
 from ..run.verdict import gain, is_winning, needed_gain
+from ..structure.find import BY_ROWS
 from ..structure.rivals import coarser, rivals
 from .probe import Probe
 from .team import Team
@@ -27,6 +28,8 @@ class Allowance:
 
     sample = 0.15
     any_rival = 0.3, 0.005
+    by_families = 1.5, 0.005
+    """While the dual gains nothing. The gain may lie in a few blocks, which a sample misses."""
     promising = 2.0, 0.15
     """For one that gains as much over the LP as it must to win. Half the gain gets a quarter."""
     head_start = 0.5
@@ -35,6 +38,7 @@ class Allowance:
 
 _LEAD = 1.2
 """A rival wins by gaining this many times as much over the LP as the dual and its tree have."""
+_FEW_ROUNDS = 4
 _ENTRY_WORK = 3e-6
 """To make a rival and its layout, for each non-zero."""
 
@@ -42,8 +46,9 @@ _ENTRY_WORK = 3e-6
 class Trial(Subsolver):
     """A task samples a new rival, or makes one round of the most promising."""
 
-    name, alone, hope = "trial", True, 0.5
-    bound: float
+    name, alone = "trial", True
+    bound = -inf
+    """It claims a full share, and keeps to its allowances."""
 
     def __init__(self, team: Team, stores: Stores, cores: int) -> None:
         self._stores, self._cores, self._team = stores, cores, team
@@ -53,16 +58,14 @@ class Trial(Subsolver):
         self._task: Future[Any] | None = None
         self._due = stores.clock.elapsed + Allowance.head_start
         self._taken: Inside | None = None
-        self.bound = -inf
-        self.winner: Probe | None = None
-        """It should take the team's place. The trial waits until it is told of the next team."""
+        self._seated: Probe | None = None
 
     def follow(self, team: Team) -> None:
         """The winner has its team. The blocks that it replaced become a rival."""
-        if self.winner:
-            self._drop(self.winner)
+        if self._seated:
+            self._drop(self._seated)
             self.take_up(self._team.inside)
-        self._team, self._merged, self.winner = team, False, None
+        self._team, self._merged, self._seated = team, False, None
 
     def take_up(self, inside: Inside) -> None:
         if len(inside.parts) > 1 and inside is not self._taken:
@@ -84,13 +87,20 @@ class Trial(Subsolver):
         self._task, stores = None, self._stores
         if probe is None:
             return
-        if probe.proof and not probe.failed and probe.bound > self.bound:
-            self.bound = probe.bound
+        if probe.proof and not probe.failed:
             stores.bounds.offer(probe.proof, about=probe.layout, by=self.name)
-        if not probe.failed and gain(stores, probe.bound) >= self._to_win():
-            self.winner = probe
-        elif probe.failed or probe.converged:
+        if probe.failed or (probe.converged and not self._wins(probe)):
             self._drop(probe)
+
+    @property
+    def winner(self) -> Probe | None:
+        """The rival that should take the team's place."""
+        able = () if self._task else filter(self._wins, self._probes)
+        return max(able, key=lambda probe: probe.estimate, default=None)
+
+    def pause(self, winner: Probe) -> None:
+        """Until it is told of the winner's team."""
+        self._seated = winner
 
     def close(self) -> None:
         for probe in list(self._probes):
@@ -101,16 +111,33 @@ class Trial(Subsolver):
     def _next(self) -> Callable[[Turn], Probe | None] | None:
         stores, team = self._stores, self._team
         waiting = stores.clock.elapsed < min(self._due, stores.root_ended)
-        if self.winner or waiting or stores.lp_bound == -inf or is_winning(stores, team.bound):
+        if self._seated or waiting or stores.lp_bound == -inf or is_winning(stores, team.bound):
             return None
         best = max(filter(self._affordable, self._probes), key=self._promise, default=None)
-        if best and self._promise(best) == 1:
+        if best and (self._promise(best) == 1 or (self._favoured(best) and not best.proof)):
             return partial(self._step, best)
         if self._untried:
             return self._sample_next
         if stores.root_ended < inf and not (self._merged or team.stopped):
             return self._sample_merged
         return partial(self._step, best) if best else None
+
+    @property
+    def _stuck(self) -> bool:
+        """Whether the dual has reached the LP's bound, and got no further."""
+        team = self._team
+        return team.tried and gain(self._stores, team.bound) < needed_gain(self._stores)
+
+    def _favoured(self, probe: Probe) -> bool:
+        rival = probe.inside is not self._taken and probe.inside.origin.endswith(BY_ROWS)
+        return rival and (self._stuck or self._team.bound < self._stores.lp_bound)
+
+    def _wins(self, probe: Probe) -> bool:
+        """Against a dual that is stuck, a sample will do if there is time for some rounds."""
+        stores, needed = self._stores, self._to_win()
+        quick = _FEW_ROUNDS * probe.round_seconds <= self._cores * stores.clock.remaining
+        on_trust = quick and self._stuck and not self._team.stopped
+        return gain(stores, probe.estimate if on_trust else probe.bound) >= needed
 
     def _to_win(self) -> float:
         ours = 0.0 if self._team.stopped else gain(self._stores, self._team.bound)
@@ -122,7 +149,8 @@ class Trial(Subsolver):
     def _left(self, probe: Probe) -> float:
         """Of its allowance."""
         passed = self._cores * self._stores.clock.elapsed
-        least, most = (a + b * passed for a, b in (Allowance.any_rival, Allowance.promising))
+        basic = Allowance.by_families if self._favoured(probe) else Allowance.any_rival
+        least, most = (a + b * passed for a, b in (basic, Allowance.promising))
         return max(least, most * self._promise(probe) ** 2) - probe.seconds
 
     def _affordable(self, probe: Probe) -> bool:
@@ -133,7 +161,7 @@ class Trial(Subsolver):
         if probe.proof or self._left(probe) >= probe.round_seconds:
             probe.step()
         else:
-            probe.sample(Allowance.sample, turn.random)
+            self._draw(probe, turn)
         return probe
 
     def _sample_next(self, turn: Turn) -> Probe | None:
@@ -157,8 +185,11 @@ class Trial(Subsolver):
         probe = Probe(inside, stores, self._team.run.solvers)
         self._probes = [*self._probes, probe]
         stores.bounds.admit(probe.layout, rounding=True)
-        probe.sample(Allowance.sample, turn.random)
+        self._draw(probe, turn)
         return probe
+
+    def _draw(self, probe: Probe, turn: Turn) -> None:
+        probe.sample(Allowance.sample * (3 if self._favoured(probe) else 1), turn.random)
 
     def _drop(self, probe: Probe) -> None:
         self._probes = [other for other in self._probes if other is not probe]
