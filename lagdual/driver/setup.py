@@ -121,7 +121,9 @@ class Setup(Subsolver):
 
     def _next_blocks(self) -> list[Subsolver]:
         assert self._chosen is not None
-        return [*self._open(*self._chosen).begin(), *heuristics(self._stores)]
+        subsolvers = self._open(*self._chosen).begin()
+        finished = {s.name for s in self._scheduler.retired if isinstance(s, Heuristic) and s.done}
+        return [*subsolvers, *(s for s in heuristics(self._stores) if s.name not in finished)]
 
     def _open(self, inside: Inside, layout: Layout) -> Team:
         self.inside = inside

@@ -62,6 +62,7 @@ class Scheduler:
         self._heuristics = Record()
         self._tasks: list[_Task] = []
         self._lanes: list[Lane] = []
+        self._expired: list[Lane] = []
         self._numbers, self._credited = count(), 0
         self._news = threading.Event()
         self._sharing = sharing and not self._clock.counting
@@ -70,10 +71,15 @@ class Scheduler:
         self.records = self.records | {subsolver: Record() for subsolver in subsolvers}
 
     def retire(self, *subsolvers: Subsolver) -> None:
-        """They get no more tasks. What their running ones return or raise is dropped."""
+        """They get no more tasks. Their running ones are told to end, and are not merged."""
         self._credit()
         self.retired = self.retired | {s: r for s, r in self.records.items() if s in subsolvers}
         self.records = {s: r for s, r in self.records.items() if s not in subsolvers}
+        for task in self._tasks:
+            if task.subsolver in subsolvers and (lane := task.lane) and lane in self._lanes:
+                self._lanes.remove(lane)
+                self._expired.append(lane)
+                lane.expire()
         for subsolver in subsolvers:
             subsolver.close()
 
@@ -120,7 +126,7 @@ class Scheduler:
             lane.expire()
         for subsolver in reversed(self.records):
             subsolver.close()
-        close_all(self._lanes)
+        close_all([*self._lanes, *self._expired])
         lifetime.release()
 
     def _deal(self) -> None:
