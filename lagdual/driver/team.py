@@ -22,6 +22,9 @@ from ..run.subsolver import Subsolver
 from ..structure.layout import Layout
 from ..workers.resources import Resources
 
+_QUICK = kernels.SOLVERS - {"branch and bound"}
+"""A compiled search of a MIP may take as long as any other."""
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -74,9 +77,9 @@ class Team:
 
     @property
     def compiled(self) -> bool:
-        """Whether compiled solvers have a good part of the blocks, or may be about to."""
+        """Whether quick solvers have a good part of the blocks, or may be about to."""
         solvers = self.run.pool.solved_by.values()
-        taken = sum(solver in kernels.SOLVERS for solver in solvers)
+        taken = sum(solver in _QUICK for solver in solvers)
         return 4 * taken > len(solvers) or (not self._clock.counting and kernels.DIAGRAMS.loading)
 
     @property
