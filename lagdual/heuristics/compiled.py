@@ -19,6 +19,8 @@ from .heuristic import Heuristic
 
 _PATIENCE, _PATIENCE_WITH_PLAN = 0.25, 1.0
 """Seconds of a run before numba is loaded, which would slow an easy one down."""
+_TRIAL = 0.7
+"""Seconds of its first turn against a solution. A shorter one ends before it has its prices."""
 _SLICE = 0.02
 """Seconds between looks at the stores and the clock."""
 
@@ -30,7 +32,7 @@ class CompiledSearch(Heuristic):
     _searcher: Searcher | None = None
     _known = inf
     """The least cost that the search has found or been told of."""
-    _knows_lp = False
+    _knows_lp, _untried = False, True
 
     @abstractmethod
     def searcher(self, program: Program, seed: int) -> Searcher | None:
@@ -51,6 +53,8 @@ class CompiledSearch(Heuristic):
 
     def search(self, turn: Turn) -> None:
         end = now() + turn.seconds
+        if self._untried and self.stores.solutions.x is not None:
+            self._untried, end = False, now() + min(_TRIAL, self.stores.clock.remaining)
         if self._searcher is None and self.kernels.wait(0):
             self._searcher = self.searcher(self._program, int(turn.random.integers(2**63)))
         if (searcher := self._searcher) is None:
