@@ -36,8 +36,10 @@ _LOADING = 2.0
 class Probe:
     """The classical dual on one thread, from the LP's duals, with stores of its own."""
 
-    def __init__(self, inside: Inside, stores: Stores, solvers: Solvers) -> None:
-        """``stores`` must hold the LP's optimum."""
+    def __init__(
+        self, inside: Inside, stores: Stores, solvers: Solvers, eager: bool = False
+    ) -> None:
+        """``stores`` must hold the LP's optimum. An ``eager`` probe builds diagrams at once."""
         assert stores.lp is not None
         self.inside, self.layout, self._lp = inside, Layout.of(inside), stores.lp
         layout, clock = self.layout, stores.clock.within(inf)
@@ -47,7 +49,7 @@ class Probe:
         blocks = zip(layout.parts, layout.problems, strict=True)
         jobs = [solvers.block(*block, stores.program.sign) for block in blocks]
         # A sample by a MIP solver says little of blocks that would soon have their diagrams.
-        if solvers.compiled and not clock.counting and DIAGRAMS.wait(_LOADING):
+        if eager and solvers.compiled and not clock.counting and DIAGRAMS.wait(_LOADING):
             jobs = [_at_once(job) for job in jobs]
         pool = Pool(jobs, Crew(1, None, None, counting=clock.counting, in_process=True), clock)
         self._run = Run(layout, pool, solvers, METHODS["proximal"], own, plain=False)

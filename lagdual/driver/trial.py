@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from functools import partial
-from itertools import chain
 from math import inf
 from typing import Any
 
@@ -58,6 +57,7 @@ class Trial(Subsolver):
         self._task: Future[Any] | None = None
         self._due = stores.clock.elapsed + Allowance.head_start
         self._taken: Inside | None = None
+        self._retry = inf
         self._seated: Probe | None = None
 
     def follow(self, team: Team) -> None:
@@ -68,8 +68,11 @@ class Trial(Subsolver):
         self._team, self._merged, self._seated = team, False, None
 
     def take_up(self, inside: Inside) -> None:
+        """Blocks that have had their chance get another, once a rival's share pays for it."""
         if len(inside.parts) > 1 and inside is not self._taken:
-            self._untried, self._taken = chain(self._untried or (), [inside]), inside
+            first, share = Allowance.any_rival
+            self._taken = inside
+            self._retry = self._stores.clock.elapsed + first / share / self._cores
 
     @property
     def done(self) -> bool:  # type: ignore[override]
@@ -118,6 +121,8 @@ class Trial(Subsolver):
             return partial(self._step, best)
         if self._untried:
             return self._sample_next
+        if stores.clock.elapsed >= self._retry:
+            return self._sample_taken
         if stores.root_ended < inf and not (self._merged or team.stopped):
             return self._sample_merged
         return partial(self._step, best) if best else None
@@ -136,7 +141,7 @@ class Trial(Subsolver):
         """Against a dual that is stuck, a sample will do if there is time for some rounds."""
         stores, needed = self._stores, self._to_win()
         quick = _FEW_ROUNDS * probe.round_seconds <= self._cores * stores.clock.remaining
-        on_trust = quick and self._stuck and not self._team.stopped
+        on_trust = quick and self._stuck and probe.inside is not self._taken
         return gain(stores, probe.estimate if on_trust else probe.bound) >= needed
 
     def _to_win(self) -> float:
@@ -169,6 +174,10 @@ class Trial(Subsolver):
             self._untried = None
         return self._sample(inside, turn)
 
+    def _sample_taken(self, turn: Turn) -> Probe | None:
+        self._retry = inf
+        return self._sample(self._taken, turn)
+
     def _sample_merged(self, turn: Turn) -> Probe | None:
         """The dual has ended on these blocks, so only larger ones can raise the root's bound."""
         self._merged, stores = True, self._stores
@@ -182,7 +191,7 @@ class Trial(Subsolver):
         spend(_ENTRY_WORK * stores.program.problem.matrix.nnz)
         if inside is None:
             return None
-        probe = Probe(inside, stores, self._team.run.solvers)
+        probe = Probe(inside, stores, self._team.run.solvers, inside.origin.endswith(BY_ROWS))
         self._probes = [*self._probes, probe]
         stores.bounds.admit(probe.layout, rounding=True)
         self._draw(probe, turn)
