@@ -29,8 +29,10 @@ class Allowance:
     any_rival = 0.3, 0.005
     by_families = 1.5, 0.005
     """While the dual gains nothing. The gain may lie in a few blocks, which a sample misses."""
-    promising = 2.0, 0.15
+    promising = 2.0, 0.07
     """For one that gains as much over the LP as it must to win. Half the gain gets a quarter."""
+    in_all = 2.5, 0.07
+    """No task begins once all rivals together have cost this much."""
     head_start = 0.5
     """Seconds of the run that the first blocks have to themselves."""
 
@@ -57,7 +59,7 @@ class Trial(Subsolver):
         self._task: Future[Any] | None = None
         self._due = stores.clock.elapsed + Allowance.head_start
         self._taken: Inside | None = None
-        self._retry = inf
+        self._retry, self._dropped_seconds = inf, 0.0
         self._seated: Probe | None = None
 
     def follow(self, team: Team) -> None:
@@ -115,6 +117,10 @@ class Trial(Subsolver):
         stores, team = self._stores, self._team
         waiting = stores.clock.elapsed < min(self._due, stores.root_ended)
         if self._seated or waiting or stores.lp_bound == -inf or is_winning(stores, team.bound):
+            return None
+        first, share = Allowance.in_all
+        spent = self._dropped_seconds + sum(probe.seconds for probe in self._probes)
+        if spent > first + share * self._cores * stores.clock.elapsed:
             return None
         best = max(filter(self._affordable, self._probes), key=self._promise, default=None)
         if best and (self._promise(best) == 1 or (self._favoured(best) and not best.proof)):
@@ -202,4 +208,5 @@ class Trial(Subsolver):
 
     def _drop(self, probe: Probe) -> None:
         self._probes = [other for other in self._probes if other is not probe]
+        self._dropped_seconds += probe.seconds
         probe.close()
