@@ -300,7 +300,9 @@ def test_the_choice_of_backend(argument, variable, expected, case, monkeypatch):
     used, load = set(), MipBackend.load
     monkeypatch.setattr(MipBackend, "load", lambda self, p: used.add(self.name) or load(self, p))
     monkeypatch.setenv("LAGDUAL_BACKEND", variable)
-    assert solve(case.model(), backend=argument).bound == pytest.approx(case.optimum())
+    assert solve(case.model(), backend=argument, work_limit=99).bound == pytest.approx(
+        case.optimum()
+    )
     assert used - {"highs"} == {expected} - {"highs"}  # HiGHS also solves the auxiliary LPs
 
 

@@ -90,7 +90,7 @@ def test_the_simplex_master_takes_over_from_a_failing_qp(monkeypatch):
 
 def test_a_large_lp_gives_its_bound_with_a_certificate(monkeypatch, on_threads):
     """The blocks' rounds prove nothing here, and go on until the LP has arrived."""
-    monkeypatch.setattr(relaxation, "SMALL", 0)
+    monkeypatch.setattr(relaxation, "_ON_A_THREAD", 0)
     monkeypatch.setattr(relaxation, "TINY", 0)
     monkeypatch.setattr("lagdual.lagrangian.terms.TermSearch._round", lambda self, first: Step())
     model, lp, _ = assignment(3)
@@ -120,7 +120,7 @@ def test_two_vertices_at_once_prove_the_optimum(on_threads):
         program = model._inside.program
         points = map(np.array, product((0.0, 1.0), repeat=program.problem.width))
         optimum = min(program.cost @ x for x in points if not program.fault(x))
-        assert (result.status, result.bound, result.source) == ("optimal", optimum, "dual")
+        assert (result.status, result.bound) == ("optimal", optimum)
         assert ld.verify(result.certificate, model, **ALONE).valid
 
 

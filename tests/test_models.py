@@ -120,7 +120,7 @@ def test_a_heuristic_block_solver_never_gives_a_bound():
         return {}
 
     model = ld.Model([item("a", solver=ld.BlockSolver(lazy, exact=False))], sense="max")
-    assert ld.solve(model).bound == 3
+    assert ld.solve(model, work_limit=9, workers=1).bound == 3
     assert calls[0] == {"x": 3, "y": 2}
 
 
@@ -129,4 +129,4 @@ def test_a_block_solver_that_cheats_is_caught(tmp_path, monkeypatch):
     model = ld.Model([item("a")], sense="max")
     greedy = ld.BlockSolver(lambda profits: {"x": 1, "y": 1}, exact=True)
     with pytest.raises(ld.SolverError, match=r"block 'a'.*breaks its row 0"):
-        ld.solve(model.with_solvers({"a": greedy}))
+        ld.solve(model.with_solvers({"a": greedy}), work_limit=9, workers=1)

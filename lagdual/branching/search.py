@@ -29,6 +29,8 @@ _FIRST_LIMIT = 1.0
 """Seconds for one node or one heuristic's try, until they prove too few."""
 _TRY_SHARE = 0.04
 """A heuristic's try may take this share of the run so far."""
+_SLOW_NODE = 0.1
+"""While a node needs more than this share of the run so far, no heuristic could finish."""
 _PLUNGE_DEPTH = 0.5
 """A plunge goes on while its bound is within this share of the gap from the best node's."""
 _LEANING = 4
@@ -196,6 +198,8 @@ class NodeHeuristic(Subsolver):
         if nodes.frontier is None or nodes.exhausted or not nodes.room:
             return False
         if HEURISTICS[self.name].improves and self._run.solutions.x is None:
+            return False
+        if nodes.limit > max(_FIRST_LIMIT, _SLOW_NODE * self._run.clock.elapsed):
             return False
         # The first node goes first: most small trees are done before a heuristic would be.
         return bool(self._run.stores.nodes or nodes.plunges or nodes.frontier.full)

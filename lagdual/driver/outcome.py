@@ -115,4 +115,6 @@ class Outcome:
 
 def _certificate(encoder: Encoder, lock: RLock, state: Snapshot, dual: str) -> Certificate | None:
     with lock:  # a tree may still be growing
-        return state.proof and encoder.encode(state.proof, state.bound, state.x, dual, state.own)
+        if state.proof is None:
+            return None
+        return encoder.encode(state.proof, state.bound, state.x, dual, state.own)

@@ -48,8 +48,8 @@ class Trial(Subsolver):
     """A task samples a new rival, or makes one round of the most promising."""
 
     name, alone = "trial", True
-    bound = -inf
-    """It claims a full share, and keeps to its allowances."""
+    bound, hope = -inf, 0.5
+    """It claims half a share, and keeps to its allowances."""
 
     def __init__(self, team: Team, stores: Stores, cores: int) -> None:
         self._stores, self._cores, self._team = stores, cores, team

@@ -19,6 +19,8 @@ from .heuristic import Heuristic
 
 _PATIENCE, _PATIENCE_WITH_PLAN = 0.25, 1.0
 """Seconds of a run before numba is loaded, which would slow an easy one down."""
+_PATIENCE_IF_PROMISED = 5.0
+"""The same, where the dual promises to close the gap, and its points soon give solutions."""
 _TRIAL = 0.7
 """Seconds of its first turn against a solution. A shorter one ends before it has its prices."""
 _SLICE = 0.02
@@ -43,6 +45,8 @@ class CompiledSearch(Heuristic):
         if not (stores.whole and stores.solvers and stores.solvers.compiled):
             return False
         patience = _PATIENCE if stores.solutions.x is None else _PATIENCE_WITH_PLAN
+        if (layout := stores.layout) and layout.edges and layout.obstacle is None:
+            patience = _PATIENCE_IF_PROMISED if stores.solutions.x is None else inf
         if (
             problem.semi
             or not problem.integer.any()

@@ -14,6 +14,9 @@ from ..run.stores import Stores
 from ..run.subsolver import Subsolver, Turn
 from ..workers.memory import trim
 
+_HEAD_START = 0.2
+"""Seconds for the blocks' first round, which is all that the easiest models need."""
+
 
 class Heuristic(Subsolver):
     """It exists from the run's first moment, before the stores hold more than the program."""
@@ -34,8 +37,15 @@ class Heuristic(Subsolver):
         What it returns goes to ``merge``.
         """
 
+    @property
+    def repeats(self) -> bool:
+        """Whether several of its tasks may run at once."""
+        return False
+
     def ready(self, running: int) -> bool:
-        return not running and self.has_task()
+        stores = self.stores
+        due = stores.mix or min(stores.root_ended, _HEAD_START) <= stores.clock.elapsed
+        return bool(due) and (not running or self.repeats) and self.has_task()
 
     def start(self, turn: Turn) -> Future[Any]:
         return turn.on_thread(self.guarded, self.search, turn)

@@ -96,9 +96,10 @@ class Neighbourhood(SubMip):
         fresh = stores.solutions.value < self._exhausted and bool(stores.solutions.pool)
         return fresh and super().has_task()
 
-    def ready(self, running: int) -> bool:
-        """More than one at a time only once it is known to suit."""
-        return (not running or bool(self._sizes)) and self.has_task()
+    @property
+    def repeats(self) -> bool:
+        """Only once it is known to suit."""
+        return bool(self._sizes)
 
     def search(self, turn: Turn) -> tuple[int, Searched | None]:
         """The reach that it took, and how that went."""

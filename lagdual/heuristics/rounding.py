@@ -18,8 +18,10 @@ from .submip import SubMip, highest
 class Rounding:
     gap = 2e-3
     """At which a solve may stop. The neighbourhoods do the rest for less."""
-    seconds = 0.5
-    """The least for a try, which may otherwise take as long as the run has so far."""
+    seconds, lps = 0.4, 3
+    """A try may take this long, or this many times as long as the LP, whichever is more."""
+    again = 4
+    """While there is no plan, a try this much longer follows when the run is this much older."""
     share = 0.2
     """The most of the time left for a try, once there is some plan to improve instead."""
     widening = 3
@@ -35,7 +37,7 @@ class FromLp(SubMip):
 
     @property
     def seconds(self) -> float:
-        return min(max(self.stores.clock.elapsed, Rounding.seconds), self.most_seconds)
+        return min(max(Rounding.lps * self.stores.lp_seconds, Rounding.seconds), self.most_seconds)
 
     @property
     def most_seconds(self) -> float:
@@ -58,14 +60,21 @@ class FromLp(SubMip):
 class RoundLp(FromLp):
     """Round all of the LP's point up, which suits set-ups. Then round it with more care."""
 
-    name = "round lp"
+    name, _tries, _due = "round lp", 0, 0.0
+
+    def has_task(self) -> bool:
+        stores = self.stores
+        again = stores.solutions.x is None and stores.clock.elapsed >= self._due
+        return (again or not self._tries) and super().has_task()
 
     def search(self, turn: Turn) -> None:
-        self.done, x = True, self.stores.lp_point
+        seconds = min(self.seconds * Rounding.again**self._tries, self.most_seconds)
+        self._tries, self._due = self._tries + 1, Rounding.again * self.stores.clock.elapsed + 1
+        x = self.stores.lp_point
         assert x is not None
         up = np.where(self.program.problem.integer, np.ceil(x - FEASIBILITY), x)
-        self.completion(turn, Rounding.gap).complete(up, ~self.graph.decisions, self.seconds)
-        self.round_off(turn, x, self.seconds)
+        self.completion(turn, Rounding.gap).complete(up, ~self.graph.decisions, seconds)
+        self.round_off(turn, x, seconds)
 
 
 def widening(

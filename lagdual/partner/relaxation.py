@@ -73,6 +73,7 @@ class Relaxation(Subsolver):
         return or_error(self._lane.submit(_poll, turn.seconds))
 
     def merge(self, turn: Turn, result: Answer | Exception | None) -> None:
+        self._stores.lp_seconds += turn.work or turn.seconds
         if isinstance(result, Answer) and result.status != "stopped":
             self._methods = []
             self._accept(result)

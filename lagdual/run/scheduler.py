@@ -143,6 +143,15 @@ class Scheduler:
                 self._start(chosen)
             if alone:
                 return
+        if self._is_held_up() and (ready := [s for s in self._ready() if s.bound is None]):
+            self._start(self._choose(ready))
+
+    def _is_held_up(self) -> bool:
+        """Whether the first solution waits for one heuristic that is far beyond its turn."""
+        if self._clock.counting or self._stores.solutions.x is not None:
+            return False
+        searching = [task for task in self._tasks if task.subsolver.bound is None]
+        return len(searching) == 1 and searching[0].charged > 2 * searching[0].turn.seconds
 
     def _choose(self, ready: list[Subsolver]) -> Subsolver:
         """The heuristics count as one, so that having more of them takes nothing from the rest."""

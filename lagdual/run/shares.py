@@ -19,6 +19,8 @@ class Weights:
 
     least = 0.02
     """Of one whose bound is far behind, or no longer moves."""
+    level = 0.5
+    """The least of one whose bound is level with the best."""
     catching_up = 0.5
     """Of one whose bound is behind, at full promise."""
     heuristics = 0.2
@@ -26,6 +28,8 @@ class Weights:
     with the doubt about the incumbent."""
     chance = 0.1
     """The promise that a heuristic is credited with until it has failed for a while."""
+    record = 0.6
+    """The same, beyond that, for one that has gained all that the heuristics have."""
     credible_gap = 0.02
     """More of a relative gap is partly put down to the solution, and says less about bounds."""
     progress = 0.01
@@ -47,6 +51,8 @@ class Record:
     """Seconds that it has had beyond its share."""
     gain: float = 0.0
     """Since its latest turn ended."""
+    gained: float = 0.0
+    """By improving solutions, in all."""
     rate: float = 0.0
     """Gain for each second, over its latest turns."""
     fruitless: float = 0.0
@@ -58,7 +64,8 @@ class Record:
     def found(self, old: float, new: float, bound: float) -> None:
         self.solutions, self.best = self.solutions + 1, new
         gap = old - bound if isfinite(bound) else max(abs(old), abs(new))
-        self.gain += (old - new) / max(gap, old - new) if old < inf else 1.0
+        self.gain += (gain := (old - new) / max(gap, old - new) if old < inf else 1.0)
+        self.gained += gain * (old < inf)
 
     def end_turn(self, seconds: float, bound: float | None, stores: Stores) -> None:
         self.seconds, self.turns, self.latest = self.seconds + seconds, self.turns + 1, seconds
@@ -81,7 +88,8 @@ class Record:
 
     def freshness(self, stores: Stores) -> float:
         """Falls from 1 as it goes on without gain. Earlier solutions buy patience."""
-        return 1 / (1 + self.fruitless / (_patience(stores) * sqrt(1 + self.solutions)))
+        earned = 1.0 if self.bound > -inf else sqrt(0.25 + self.solutions)
+        return (1 + self.fruitless / (_patience(stores) * earned)) ** -2
 
 
 def weights(records: Mapping[Subsolver, Record], stores: Stores) -> dict[Subsolver, float]:
@@ -99,8 +107,9 @@ def _by_bound(records: Mapping[Subsolver, Record], stores: Stores) -> dict[Subso
         if isfinite(bound := bounds[subsolver]) and isfinite(best):
             span = _span(stores, best)
             nearness = span / (best - bound + span)
-            leads = not led and nearness > 1 - Weights.progress
-            share, led = 1.0 if leads else (nearness * record.freshness(stores)) ** 2, led or leads
+            share = nearness**2 * record.freshness(stores)
+            if nearness > 1 - Weights.progress:
+                share, led = max(share, Weights.level) if led else 1.0, True
         shares[subsolver] = max(share, Weights.catching_up * record.promise(stores), Weights.least)
     return shares
 
@@ -109,7 +118,11 @@ def _by_solutions(records: Mapping[Subsolver, Record], stores: Stores) -> dict[S
     promises = {s: record.promise(stores) for s, record in records.items()}
     need = max([_doubt(stores), *promises.values()])
     total = Weights.heuristics + (1 - Weights.heuristics) * need
-    merits = {s: promises[s] + Weights.chance * r.freshness(stores) for s, r in records.items()}
+    gained = max(sum(record.gained for record in records.values()), 1e-9)
+    merits = {
+        s: promises[s] + (Weights.chance + Weights.record * r.gained / gained) * r.freshness(stores)
+        for s, r in records.items()
+    }
     return {s: total * merit / sum(merits.values()) for s, merit in merits.items()}
 
 

@@ -37,6 +37,8 @@ class Stores:
     """The whole LP relaxation's answer, once it is solved."""
     lp_wanted: float = inf
     """From this time on, the dual has a use for it."""
+    lp_seconds: float = 0.0
+    """What it has cost."""
     lp_ended: bool = False
     """It is solved, or will not be."""
     mix: Mix | None = None

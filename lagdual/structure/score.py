@@ -58,7 +58,7 @@ def scored(rows: Rows, labels: Array) -> Division:
         return np.bincount(block, values[inside])
 
     def of_columns(values: Array) -> Array:
-        return np.bincount(home[home >= 0], values[home >= 0])
+        return np.bincount(home[home >= 0], values[home >= 0], block.max() + 1)
 
     entries, width = of_rows(rows.lengths), of_columns(degrees > 0)
     share = entries / entries.sum()
