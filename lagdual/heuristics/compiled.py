@@ -45,7 +45,7 @@ class CompiledSearch(Heuristic):
         if not (stores.whole and stores.solvers and stores.solvers.compiled):
             return False
         patience = _PATIENCE if stores.solutions.x is None else _PATIENCE_WITH_PLAN
-        if (layout := stores.layout) and layout.edges and layout.obstacle is None:
+        if stores.promised:
             patience = _PATIENCE_IF_PROMISED if stores.solutions.x is None else inf
         if (
             problem.semi

@@ -32,7 +32,9 @@ class FromLp(SubMip):
     """It makes a plan from the LP, while there is no good one."""
 
     def has_task(self) -> bool:
-        wanted = self.stores.lp_bound > -inf and not (self.promised or self.narrow)
+        stores = self.stores
+        served = self.narrow or (stores.promised and stores.solutions.x is not None)
+        wanted = stores.lp_bound > -inf and not served
         return wanted and super().has_task()
 
     @property

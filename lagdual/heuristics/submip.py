@@ -14,7 +14,7 @@ from .completion import Completion
 from .graph import Graph, graph_of
 from .heuristic import Heuristic
 
-_HEAD_START = 1.5
+_HEAD_START = 3.0
 """Seconds that a dual which promises to close the gap has without these heuristics."""
 _NARROW = 0.02
 """A gap at which the incumbent is better than a first plan is likely to be."""
@@ -27,16 +27,9 @@ class SubMip(Heuristic):
 
     def has_task(self) -> bool:
         stores = self.stores
-        if self.promised and (stores.clock.elapsed < _HEAD_START or self.narrow):
+        if stores.promised and (stores.clock.elapsed < _HEAD_START or self.narrow):
             return False
         return stores.whole is not None and bool(self.graph.decisions.any())
-
-    @property
-    def promised(self) -> bool:
-        """There is a solution, and a dual that promises to close the gap by its own points."""
-        layout = self.stores.layout
-        shared = layout is not None and bool(layout.edges) and layout.obstacle is None
-        return shared and self.stores.solutions.x is not None
 
     @property
     def narrow(self) -> bool:

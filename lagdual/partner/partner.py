@@ -45,8 +45,7 @@ class Partner(Subsolver):
     @property
     def hope(self) -> float:  # type: ignore[override]
         """There is none where the dual promises to close the gap by itself."""
-        layout = self._stores.layout
-        return 0.0 if layout and layout.edges and layout.obstacle is None else 1.0
+        return 0.0 if self._stores.promised else 1.0
 
     @property
     def bound(self) -> float:  # type: ignore[override]

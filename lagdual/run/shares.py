@@ -32,6 +32,8 @@ class Weights:
     """The same, beyond that, for one that has gained all that the heuristics have."""
     credible_gap = 0.02
     """More of a relative gap is partly put down to the solution, and says less about bounds."""
+    stalled = 0.3
+    """Below this measure of moving, a dual's promise to close the gap no longer counts."""
     progress = 0.01
     """The part of its gap by which a bound must rise to count as moving."""
 
@@ -101,16 +103,22 @@ def weights(records: Mapping[Subsolver, Record], stores: Stores) -> dict[Subsolv
 
 def _by_bound(records: Mapping[Subsolver, Record], stores: Stores) -> dict[Subsolver, float]:
     bounds = {s: stores.bounds.rounded(s.bound) for s in records if s.bound is not None}
-    best, shares, led = max(bounds.values(), default=-inf), {}, False
+    # One with no hope counts only as far as the others have stopped moving.
+    moving = max((r.freshness(stores) ** 0.25 for s, r in records.items() if s.hope), default=0.0)
+    rivals = (bound for s, bound in bounds.items() if s.hope or moving < Weights.stalled)
+    best, shares, led = max(rivals, default=-inf), {}, False
     for subsolver, record in records.items():
         share = subsolver.hope
         if isfinite(bound := bounds[subsolver]) and isfinite(best):
             span = _span(stores, best)
-            nearness = span / (best - bound + span)
+            nearness = span / (max(best - bound, 0.0) + span)
             share = nearness**2 * record.freshness(stores)
             if nearness > 1 - Weights.progress:
-                share, led = max(share, Weights.level) if led else 1.0, True
-        shares[subsolver] = max(share, Weights.catching_up * record.promise(stores), Weights.least)
+                share, led = max(share, Weights.level) if led else 1.0, led or bool(subsolver.hope)
+        share = max(share, Weights.catching_up * record.promise(stores))
+        shares[subsolver] = max(
+            share if subsolver.hope else share * (1 - moving) ** 2, Weights.least
+        )
     return shares
 
 

@@ -63,6 +63,11 @@ class Stores:
         return cls(program, clock, solutions, Bounds(solutions, gap))
 
     @property
+    def promised(self) -> bool:
+        """Whether the dual promises to close the gap by itself, and by its own points."""
+        return self.layout is not None and bool(self.layout.edges) and not self.layout.obstacle
+
+    @property
     def lp_bound(self) -> float:
         return self.lp.bound if self.lp and self.lp.status == "optimal" else -inf
 
