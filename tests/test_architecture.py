@@ -2,6 +2,7 @@
 
 import ast
 import re
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -15,6 +16,7 @@ driver solve proof dropin inspection demo cli __main__"""
 DUALS = "lagrangian nodes scenarios duals methods"
 
 
+@cache
 def import_graph():
     """Each module's imports, also those inside functions or made only for type checkers."""
     files = {}

@@ -25,8 +25,10 @@ from lagdual_backends import (
 )
 from lagdual_backends import pulp as adapter
 from lagdual_backends.conformance import CHECKS
+from lagdual_backends.cpsat.client import Client
 from lagdual_backends.gurobi import Gurobi
 from lagdual_backends.highs import Highs
+from lagdual_backends.lifetime import lease
 from lagdual_backends.pulp import Pulp
 
 CBC = "pulp:PULP_CBC_CMD" if "PULP_CBC_CMD" in pulp.listSolvers() else "pulp:COIN_CMD"
@@ -86,7 +88,10 @@ def solve(model, **settings):
 @pytest.mark.parametrize("check", CHECKS, ids=lambda check: check.__name__)
 @pytest.mark.parametrize("name", [*NAMES, "compiled"])
 def test_conforms_in_silence(name, check, capfd):
-    check(need(name))
+    backend = need(name)
+    held = name == "cpsat" and lease(name, Client)  # one process for all its solves
+    check(backend)
+    del held
     assert capfd.readouterr().out == ""
 
 

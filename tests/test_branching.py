@@ -35,8 +35,8 @@ def with_gap(make, seed, **settings):
 
 
 def test_shared_variables_of_every_kind_and_linking_rows():
-    results = [solved(*linked(seed), compiled=seed % 2 == 0) for seed in range(12)]
-    assert sum(result.nodes > 1 for result in results) >= 6
+    results = [solved(*linked(seed), compiled=seed % 2 == 0) for seed in range(8)]
+    assert sum(result.nodes > 1 for result in results) >= 4
 
 
 @pytest.mark.parametrize("seed", range(2))

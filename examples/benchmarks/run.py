@@ -7,6 +7,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+import ablation
 import conversion
 import diagrams
 import earlier
@@ -24,6 +25,8 @@ ON_PUBLIC = [
     race.families,
     race.miplib,
     race.planning,
+    ablation.ablation,
+    ablation.repeating,
     replanning.replanning,
     planning.easy,
     planning.branching,

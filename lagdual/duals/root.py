@@ -22,7 +22,8 @@ from ..workers.memory import trim
 _LONGEST_WAIT = 60.0
 """Slow blocks take far longer to reach the LP's bound than the LP does. They wait for it this many
 seconds, and for at most half of the run."""
-_LEAST_STEPS = 20
+_LEAST_STEPS, _MOST_IDLE_STEPS = 20, 200
+"""A dual that starts from good prices may take many steps before it first rises."""
 _STALL = 0.05
 """The root stops paying when the latest third of its steps closes less than this of the gap."""
 
@@ -108,7 +109,8 @@ class Root(Subsolver):
         if self._run.layout.obstacle is None or len(values) < _LEAST_STEPS:
             return False
         gap = min(bounds.target - values[-1], WIDE_GAP * bounds.size(values[-1]))
-        return 0 < values[-1] - values[2 * len(values) // 3] < _STALL * gap
+        rise = values[-1] - values[2 * len(values) // 3]
+        return rise < _STALL * gap and (rise > 0 or len(values) >= _MOST_IDLE_STEPS)
 
     def _gives_way(self) -> bool:
         """Once it has the LP's bound, to a tree whose first node is the faster way on."""
