@@ -37,6 +37,8 @@ class _Task:
     payers: list[Record]
     began: float
     charged: float = 0.0
+    extra: bool = False
+    """It shares the core of a heuristic that overruns."""
     turn: Turn = field(init=False)
     future: Future[Any] = field(init=False)
     lane: Lane | None = None
@@ -136,7 +138,7 @@ class Scheduler:
             cores = -(-cores // len(self._open))
         for task in () if self._clock.counting else self._tasks:
             self._charge(task, max(self._seconds(task), task.charged))
-        while sum(s.cores for s in self.busy) < cores and (ready := [*self._ready()]):
+        while self._taken < cores and (ready := [*self._ready()]):
             chosen = self._choose(ready)
             alone = self._clock.counting and chosen.alone
             if not (alone and self._tasks):
@@ -145,13 +147,19 @@ class Scheduler:
                 return
         if self._is_held_up() and (ready := [s for s in self._ready() if s.bound is None]):
             self._start(self._choose(ready))
+            self._tasks[-1].extra = True
+
+    @property
+    def _taken(self) -> int:
+        return sum(task.subsolver.cores for task in self._tasks if not task.extra)
 
     def _is_held_up(self) -> bool:
         """Whether the first solution waits for one heuristic that is far beyond its turn."""
         if self._clock.counting or self._stores.solutions.x is not None:
             return False
         searching = [task for task in self._tasks if task.subsolver.bound is None]
-        return len(searching) == 1 and searching[0].charged > 2 * searching[0].turn.seconds
+        late = [task for task in searching if task.charged > 2 * task.turn.seconds]
+        return len(searching) == len(late) == 1 and not late[0].extra
 
     def _choose(self, ready: list[Subsolver]) -> Subsolver:
         """The heuristics count as one, so that having more of them takes nothing from the rest."""
