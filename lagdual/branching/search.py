@@ -29,8 +29,8 @@ _FIRST_LIMIT = 1.0
 """Seconds for one node or one heuristic's try, until they prove too few."""
 _TRY_SHARE = 0.04
 """A heuristic's try may take this share of the run so far."""
-_SLOW_NODE = 0.1
-"""While a node needs more than this share of the run so far, no heuristic could finish."""
+_MOST_SHARE = 0.1
+"""Or up to this share, where nodes are slow."""
 _PLUNGE_DEPTH = 0.5
 """A plunge goes on while its bound is within this share of the gap from the best node's."""
 _LEANING = 4
@@ -199,8 +199,6 @@ class NodeHeuristic(Subsolver):
             return False
         if HEURISTICS[self.name].improves and self._run.solutions.x is None:
             return False
-        if nodes.limit > max(_FIRST_LIMIT, _SLOW_NODE * self._run.clock.elapsed):
-            return False
         # The first node goes first: most small trees are done before a heuristic would be.
         return bool(self._run.stores.nodes or nodes.plunges or nodes.frontier.full)
 
@@ -210,10 +208,9 @@ class NodeHeuristic(Subsolver):
             waiting = nodes.frontier.sample(turn.random.random() ** _LEANING)
         else:
             _, waiting = next(iter(nodes.plunges.values()))
-        limit = (
-            max(nodes.limit, _TRY_SHARE * self._run.clock.elapsed) * HEURISTICS[self.name].length
-        )
-        return nodes.send(self.name, waiting, turn, limit)
+        elapsed = self._run.clock.elapsed
+        limit = max(min(nodes.limit, _MOST_SHARE * elapsed), _TRY_SHARE * elapsed, _FIRST_LIMIT)
+        return nodes.send(self.name, waiting, turn, limit * HEURISTICS[self.name].length)
 
     def merge(self, turn: Turn, result: Report | None) -> None:
         self._nodes.receive(turn, result)

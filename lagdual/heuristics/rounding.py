@@ -24,6 +24,8 @@ class Rounding:
     """While there is no plan, a try this much longer follows when the run is this much older."""
     share = 0.2
     """The most of the time left for a try, once there is some plan to improve instead."""
+    weak = 0.1
+    """An LP whose bound is this far below the dual's is a worse guide than that."""
     widening = 3
     """Each try frees this many times the decisions of the one that had no solution."""
 
@@ -34,6 +36,9 @@ class FromLp(SubMip):
     def has_task(self) -> bool:
         stores = self.stores
         served = self.narrow or (stores.promised and stores.solutions.x is not None)
+        if stores.root_ended == inf or stores.solutions.x is not None:
+            lead = stores.bounds.dual_bound - stores.lp_bound
+            served |= lead > Rounding.weak * stores.bounds.size(stores.lp_bound)
         wanted = stores.lp_bound > -inf and not served
         return wanted and super().has_task()
 
