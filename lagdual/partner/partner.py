@@ -30,7 +30,7 @@ _GAP_SHARE = 0.9
 
 
 class Partner(Subsolver):
-    name = "whole"
+    name, leaps = "whole", True
 
     def __init__(self, stores: Stores, whole: Layout, solvers: Solvers, cores: int) -> None:
         """It takes up to half of this machine's ``cores``."""

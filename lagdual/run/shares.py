@@ -32,6 +32,8 @@ class Weights:
     """The same, beyond that, for one that has gained all that the heuristics have."""
     credible_gap = 0.02
     """More of a relative gap is partly put down to the solution, and says less about bounds."""
+    wide_gap = 0.1
+    """While the gap is wider, a bound that leaps is judged only by how far behind it is."""
     stalled = 0.3
     """Below this measure of moving, a dual's promise to close the gap no longer counts."""
     progress = 0.01
@@ -113,6 +115,10 @@ def _by_bound(records: Mapping[Subsolver, Record], stores: Stores) -> dict[Subso
             span = _span(stores, best)
             nearness = span / (max(best - bound, 0.0) + span)
             share = nearness**2 * record.freshness(stores)
+            if subsolver.leaps and (stores.bounds.gap or 0.0) > Weights.wide_gap:
+                value = stores.solutions.value
+                left = max(value - best, 0.0) / max(value - bound, value - best, 1e-9)
+                share = max(share, Weights.level * left**4)
             if nearness > 1 - Weights.progress:
                 share, led = max(share, Weights.level) if led else 1.0, led or bool(subsolver.hope)
         share = max(share, Weights.catching_up * record.promise(stores))

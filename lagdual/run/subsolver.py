@@ -49,6 +49,8 @@ class Subsolver(ABC):
     hope = 1.0
     """How near to the best bound it is taken to be while it has none, from 0 to 1. With 0, it
     also stands back while the bounds of the others move."""
+    leaps = False
+    """Its bound may stand still for long and then leap, as a MIP solver's does at its root."""
     cores = 1
     """That one task uses."""
     alone = False
