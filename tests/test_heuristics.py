@@ -39,6 +39,7 @@ def solved(program, cost=None, **request):
 
 def stores_of(program, blocks=(), work=0.6, cores=1):
     stores = Stores.of(program, Clock(None, work, cores), 1e-6)
+    stores.root_ended = 0.0  # no dual is to be waited for
     stores.whole, stores.solvers = Layout.whole(program), SOLVERS
     stores.bounds.arrange(stores.whole, rounding=True)
     stores.lp = solved(stores.whole.program, relax=True)

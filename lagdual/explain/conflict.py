@@ -42,7 +42,7 @@ class Conflict:
         sets = [sos.name for sos in program.logic.sets] if program.logic else []
         names = [*program.row_names[: program.own_height], *sets]
         bounds = {
-            program.column_names[j]: (_finite(lower[j]), _finite(upper[j]))
+            program.column_names[int(j)]: (_finite(lower[j]), _finite(upper[j]))
             for j in np.flatnonzero(np.isfinite(lower) | np.isfinite(upper))
         }
         own, parts = rows[rows < program.own_height], model.parts

@@ -134,7 +134,7 @@ class Links:
 
     def prices(self, quote: Quote) -> Prices:
         program = self.program
-        names = distinct([program.row_names[i] for i in self.rows], "row", len(self.rows))
+        names = distinct([program.row_names[i] for i in self.rows.tolist()], "row", len(self.rows))
         values, bound = program.sign * quote.multipliers + 0.0, program.to_user(quote.value)
         assert bound is not None
         return Prices(dict(zip(names, values.tolist(), strict=True)), bound, self.rows)

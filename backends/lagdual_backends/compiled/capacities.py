@@ -57,7 +57,7 @@ def as_capacity(problem: Problem) -> Capacity | None:
         return None
     odd = [k for k in switches if np.count_nonzero(weights * weights[columns[k]] > 0) == 1]
     if odd or len(rows) > 1:
-        _switch(lattice, a, rows[1:], (odd or switches)[0], lower, upper)
+        _switch(lattice, a, rows[1:], int((odd or switches)[0]), lower, upper)
     else:
         lower[1] = upper[1] + 1
     block = Capacity(
