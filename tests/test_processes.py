@@ -155,14 +155,14 @@ def hard(tmp_path):
 
 
 def wait_for_partner(process):
-    """Two workers and the partner, of which one worker may be resting."""
+    """Two workers and the partner."""
 
     def busy():
         with suppress(psutil.Error):
             return [p for p in survivors(process.pid) if "workers.process" in " ".join(p.cmdline())]
         return []
 
-    wait_until(lambda: len(busy()) >= 3 and sum(p.cpu_times().user > 1 for p in busy()) >= 2)
+    wait_until(lambda: len(busy()) >= 3)
     return busy()
 
 

@@ -12,6 +12,7 @@ from lagdual.clock import Clock
 from lagdual.intake import take_program
 from lagdual.run.account import account
 from lagdual.run.scheduler import Scheduler
+from lagdual.run.shares import Record
 from lagdual.run.solutions import Solutions
 from lagdual.run.stores import Stores
 from lagdual.run.subsolver import Subsolver
@@ -106,3 +107,8 @@ def test_the_pool_keeps_only_feasible_solutions_that_differ():
     for x in ([0, 1, 1], [0, 0, 0], [1, 0, 1], [0, 1, 0.5], [1, 0, 0], [0.5, 0.5, 0], [1, 0, 0.7]):
         solutions.offer(np.array(x, dtype=float), even_if_worse=True)
     assert [x.tolist() for x in solutions.pool] == [[1, 0, 0], [0, 1, 0.5]]
+
+
+def test_a_solution_that_gains_nothing_at_a_closed_gap_is_credited_with_nothing():
+    (record := Record()).found(5.0, 5.0, 5.0)
+    assert (record.solutions, record.gain) == (1, 0)

@@ -122,5 +122,5 @@ def test_a_run_on_gurobi_gives_its_licences_back():
     before = set(lifetime._leases)
     settings = {"backend": "gurobi", "compiled": False, "whole": False, "workers": 1}
     result = ld.solve(machines(0, count=5, jobs=30)[0], work_limit=0.3, **settings)
-    assert {"rins", "region"} & {entry["name"] for entry in result.account}
+    assert {"agreed", "round lp", "rins", "region"} & {entry["name"] for entry in result.account}
     assert set(lifetime._leases) <= before

@@ -37,6 +37,10 @@ class LpDive(FromLp):
 
     name, _dives = "lp dive", 0
 
+    def has_task(self) -> bool:
+        """It solves the LP anew, and then many times more."""
+        return super().has_task() and 3 * self.stores.lp_seconds < self.most_seconds
+
     def search(self, turn: Turn) -> None:
         assert self.stores.solvers is not None
         p, cost, before = self.program.problem, self.program.cost, self.stores.solutions.value

@@ -49,7 +49,7 @@ class FromLp(SubMip):
     @property
     def most_seconds(self) -> float:
         stores = self.stores
-        return stores.clock.remaining * (0.5 if stores.solutions.x is None else Rounding.share)
+        return stores.clock.remaining * (0.8 if stores.solutions.x is None else Rounding.share)
 
     def round_off(self, turn: Turn, x: Array, seconds: float) -> Array | None:
         """Solve for what ``x`` leaves open (Berthold's RENS), or for more if that is too little."""
@@ -80,8 +80,8 @@ class RoundLp(FromLp):
         x = self.stores.lp_point
         assert x is not None
         up = np.where(self.program.problem.integer, np.ceil(x - FEASIBILITY), x)
-        self.completion(turn, Rounding.gap).complete(up, ~self.graph.decisions, seconds)
-        self.round_off(turn, x, seconds)
+        self.completion(turn, Rounding.gap).complete(up, ~self.graph.decisions, seconds / 3)
+        self.round_off(turn, x, min(seconds, self.most_seconds))
 
 
 def widening(

@@ -21,6 +21,8 @@ from ..workers.solvers import Solvers
 
 _ON_A_THREAD = 250_000
 """Non-zeros. Up to this many, an LP is mostly solved sooner than a process starts."""
+_URGENT = 4.0
+"""Its share until the blocks have had a round: slow ones, and first plans, wait for it."""
 _HEAD_START = 0.3
 """Seconds of set-up after which the LP no longer waits to hear whether the dual wants it."""
 _LONG_ROWS = 6
@@ -48,7 +50,9 @@ class Relaxation(Subsolver):
 
     @property
     def hope(self) -> float:  # type: ignore[override]
-        return 0.0 if (layout := self._stores.layout) and layout.two_stage else 1.0
+        if (layout := self._stores.layout) and layout.two_stage:
+            return 0.0
+        return 1.0 if self._stores.mix else _URGENT
 
     @property
     def done(self) -> bool:  # type: ignore[override]

@@ -33,7 +33,7 @@ class Weights:
     credible_gap = 0.02
     """More of a relative gap is partly put down to the solution, and says less about bounds."""
     wide_gap = 0.1
-    """While the gap is wider, a bound that leaps is judged only by how far behind it is."""
+    """While the gap is wider, a bound that leaps is measured against all of that gap."""
     stalled = 0.3
     """Below this measure of moving, a dual's promise to close the gap no longer counts."""
     progress = 0.01
@@ -68,7 +68,8 @@ class Record:
     def found(self, old: float, new: float, bound: float) -> None:
         self.solutions, self.best = self.solutions + 1, new
         gap = old - bound if isfinite(bound) else max(abs(old), abs(new))
-        self.gain += (gain := (old - new) / max(gap, old - new) if old < inf else 1.0)
+        step = max(old - new, 0.0)  # a cleaner point may cost a hair more
+        self.gain += (gain := step / max(gap, step, 1e-12) if old < inf else 1.0)
         self.gained += gain * (old < inf)
 
     def end_turn(self, seconds: float, bound: float | None, stores: Stores) -> None:
@@ -115,6 +116,7 @@ def _by_bound(records: Mapping[Subsolver, Record], stores: Stores) -> dict[Subso
             span = _span(stores, best)
             nearness = span / (max(best - bound, 0.0) + span)
             share = nearness**2 * record.freshness(stores)
+            share = max(share, nearness * subsolver.leaps)
             if subsolver.leaps and (stores.bounds.gap or 0.0) > Weights.wide_gap:
                 value = stores.solutions.value
                 left = max(value - best, 0.0) / max(value - bound, value - best, 1e-9)

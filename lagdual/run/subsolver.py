@@ -47,7 +47,7 @@ class Subsolver(ABC):
     bound: float | None = None
     """The best that it has proved by itself, as a cost; None for a heuristic."""
     hope = 1.0
-    """How near to the best bound it is taken to be while it has none, from 0 to 1. With 0, it
+    """Its share while it has no bound, where the best bound's is 1. With 0, it
     also stands back while the bounds of the others move."""
     leaps = False
     """Its bound may stand still for long and then leap, as a MIP solver's does at its root."""
