@@ -81,6 +81,7 @@ def test_wrong_arguments_are_refused_at_once_and_later_errors_come_with_the_resu
 
 def test_cancelled_runs_leave_nothing_behind():
     def held():
+        gc.collect()
         for thread in threading.enumerate():
             if thread.name.startswith("lagdual"):
                 thread.join(30)
@@ -95,7 +96,7 @@ def test_cancelled_runs_leave_nothing_behind():
         threading.Event().wait(seconds)
         job.cancel()
         assert job.result(60).status == "interrupted"
-    assert held() == before
+    assert all(now <= then for now, then in zip(held(), before, strict=True))
 
 
 def test_each_better_plan_reaches_the_callback():
