@@ -27,7 +27,7 @@ _CASES = {
     "rins": "families/multilevel_G8065251.lp.gz",
     "crossover": "miplib/bg512142.mps.gz",
 }
-"""For each heuristic, a model on which the account credits it most."""
+"""For each heuristic, a model that it should suit."""
 _REPEATED = "production/roster_5", "production/lots_G57", "families/facility_yang1"
 
 
