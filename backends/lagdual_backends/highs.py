@@ -5,27 +5,14 @@ from __future__ import annotations
 from typing import Any
 
 from .alone import Alone
-from .highs_solver import HighsSolver, configured, pass_model, solve_alone
+from .highs_solver import LEAN, HighsSolver, configured, pass_model, solve_alone
 from .mip import MipBackend
 from .problem import Answer, Problem, Request
 from .tolerances import is_looser
 
 __all__ = ["Highs", "pass_model"]
 
-BRIEF = {
-    "presolve": "on",
-    "mip_max_nodes": 10**6,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_find_analytic_centre": False,
-    "mip_allow_restart": False,
-    "mip_allow_cut_separation_at_nodes": False,
-    "mip_detect_symmetry": False,
-    "mip_pscost_minreliable": 0,
-    "mip_pool_soft_limit": 1,
-}
+BRIEF = LEAN | {"presolve": "on", "mip_max_nodes": 10**6, "mip_heuristic_run_rens": False}
 """Options that cut the fixed costs of a short search from a good start."""
 _RESTATING = ("user_objective_scale", "user_bound_scale", "infinite_cost", "infinite_bound")
 """Under these HiGHS solves, and reports on, other numbers than it was given."""

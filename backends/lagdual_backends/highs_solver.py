@@ -30,7 +30,7 @@ _ALWAYS = {
 }
 # The defaults suit one large solve. On a small block with a good start, these parts of HiGHS
 # cost more than they save.
-_SMALL = {
+LEAN = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
@@ -195,7 +195,7 @@ class _Instance:
         if tuned:
             tiny = self._problem.width <= _NO_PRESOLVE_COLUMNS
             cold = request.start is None and not tiny  # then one heuristic earns its keep
-            settings = _SMALL | {
+            settings = LEAN | {
                 "presolve": "off" if tiny else "choose",
                 "mip_heuristic_run_rens": cold,
                 "mip_heuristic_effort": 0.05 * cold,
